@@ -1,0 +1,74 @@
+import { closest, distance } from 'fastest-levenshtein';
+
+export const EXIT = { ok: 0, failed: 1, badInput: 2, verdict: 3 } as const;
+
+/** Something a user can mend: what is wrong, where, and what to do about it. */
+export interface Problem {
+  message: string;
+  /** A flag, a file, or `file:line`. */
+  where?: string;
+  excerpt?: { text: string; column: number };
+  hint?: string;
+}
+
+/** An expected way for a command to end. It is printed without a stack trace. */
+export class Failure extends Error {
+  constructor(
+    readonly exitCode: number,
+    readonly problems: Problem[],
+  ) {
+    super(problems.map(describeProblem).join('\n'));
+  }
+}
+
+export function badInput(message: string, hint?: string): Failure {
+  return new Failure(EXIT.badInput, [{ message, hint }]);
+}
+
+export function cannotRun(message: string, hint?: string): Failure {
+  return new Failure(EXIT.failed, [{ message, hint }]);
+}
+
+export function refuseIfAny(problems: Problem[]): void {
+  if (problems.length > 0) throw new Failure(EXIT.badInput, problems);
+}
+
+/** The problems that a caught error stands for. An error that is no `Failure` is a bug, and is thrown on. */
+export function problemsOf(error: unknown, where?: string): Problem[] {
+  if (!(error instanceof Failure)) throw error;
+  return error.problems.map((problem) => ({ ...problem, where: problem.where ?? where }));
+}
+
+export function describeProblem({ message, where, excerpt, hint }: Problem): string {
+  const lines = [where ? `${where}: ${message}` : message];
+  if (excerpt) {
+    const from = Math.max(0, excerpt.column - 80);
+    lines.push(`  ${oneLine(excerpt.text.slice(from, from + 110))}`, `  ${' '.repeat(excerpt.column - from)}^`);
+  }
+  if (hint) lines.push(`  ${hint}`);
+  return lines.join('\n');
+}
+
+/** Text from a server or a file name, unable to break a log line or steer a terminal. */
+export function oneLine(text: string): string {
+  return text.replace(/\p{Cc}/gu, ' ');
+}
+
+export function nearest(word: string, known: readonly string[]): string {
+  const best = closest(word, known);
+  if (distance(word, best) <= 2 && word.length > 3) return best;
+  return known.find((name) => name.startsWith(word)) ?? best;
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+export function codeOf(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code;
+}
+
+/** The plain words of a system error: "no such file or directory". */
+export function reasonOf(error: unknown): string {
+  return /\bE[A-Z]+: ([^,]+)/.exec(messageOf(error))?.[1] ?? messageOf(error);
+}

@@ -1,0 +1,33 @@
+import { LONGEST_TIMER_MS } from './units.js';
+
+export interface Deferred<T> {
+  promise: Promise<T>;
+  resolve(value: T): void;
+  reject(error: unknown): void;
+}
+
+export function deferred<T = void>(): Deferred<T> {
+  const result = {} as Deferred<T>;
+  result.promise = new Promise<T>((resolve, reject) => Object.assign(result, { resolve, reject }));
+  // Whoever awaits it still sees a rejection; one that comes before anyone waits must not end the process.
+  result.promise.catch(() => {});
+  return result;
+}
+
+/** The work's result, or undefined once the time is up. No timer is left behind. */
+export async function within<T>(limitMs: number, work: Promise<T>): Promise<T | undefined> {
+  let timer: NodeJS.Timeout | undefined;
+  const late = new Promise<undefined>((resolve) => {
+    timer = setTimeout(() => resolve(undefined), Math.min(limitMs, LONGEST_TIMER_MS));
+  });
+  try {
+    return await Promise.race([work, late]);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** Doubles from 10 ms to the ceiling. The jitter keeps many shards from knocking in step. */
+export function backOffMs(failures: number, ceilingMs: number): number {
+  return Math.min(ceilingMs, 10 * 2 ** failures) * (0.5 + Math.random() / 2);
+}

@@ -1,0 +1,63 @@
+import type { Problem } from '../base/problem.js';
+import { findOption, OPTION_LIST } from './options.js';
+
+/** One `name=value`, or a bare `name`, from a flag or a line of an option file. */
+export interface Assignment {
+  name: string;
+  value: string | undefined;
+  /** The flag, or `file:line`. */
+  where: string;
+  /** The option file's group, in lower case. Flags have none. */
+  group?: string;
+}
+
+export interface Flags {
+  assignments: Assignment[];
+  operands: string[];
+}
+
+export function readFlags(args: readonly string[], problems: Problem[]): Flags {
+  const flags: Flags = { assignments: [], operands: [] };
+  for (let at = 0; at < args.length; at++) {
+    const arg = args[at] as string;
+    if (arg === '--') return { ...flags, operands: [...flags.operands, ...args.slice(at + 1)] };
+    if (!arg.startsWith('-') || arg === '-') {
+      flags.operands.push(arg);
+      continue;
+    }
+    const assignment = arg.startsWith('--') ? longFlag(arg) : shortFlag(arg);
+    flags.assignments.push(assignment);
+    const following = args[at + 1];
+    if (assignment.value !== undefined || following === undefined || /^-\D/.test(following)) continue;
+    const found = findOption(assignment.name);
+    if (found?.key === 'password') {
+      // As in the client, a bare -p asks. The next word is probably the password, so it is not repeated.
+      problems.push({
+        where: assignment.where,
+        message: 'a password cannot follow after a space',
+        hint: 'Write -pSECRET or --password=SECRET, or put -p last to be asked.',
+      });
+      at++;
+    } else if (
+      !found ||
+      found.option.kind.bare === undefined ||
+      (found.option.kind.placeholder && /^\d/.test(following))
+    ) {
+      assignment.value = following;
+      at++;
+    }
+  }
+  return flags;
+}
+
+function longFlag(arg: string): Assignment {
+  const equals = arg.indexOf('=');
+  const where = equals < 0 ? arg : arg.slice(0, equals);
+  return { name: where.slice(2), value: equals < 0 ? undefined : arg.slice(equals + 1), where };
+}
+
+function shortFlag(arg: string): Assignment {
+  const letter = arg[1] as string;
+  const name = OPTION_LIST.find(([, option]) => option.short === letter)?.[1].name ?? letter;
+  return { name, value: arg.slice(2) || undefined, where: `-${letter}` };
+}

@@ -1,0 +1,137 @@
+import { badInput } from '../base/problem.js';
+import { formatNumber, parseDurationMs, parseNumber } from '../base/units.js';
+
+/** How an option's text becomes its value. `parse` throws a `Failure` that says what it wants. */
+export interface Kind<T> {
+  /** Stands for the value in help. A switch has none. */
+  placeholder?: string;
+  /** The text that the option means when it is given with no value. */
+  bare?: string;
+  parse(text: string, earlier: T | undefined): T;
+}
+
+export const text = (placeholder: string): Kind<string> => ({ placeholder, parse: (value) => value });
+
+export const toggle: Kind<boolean> = {
+  bare: 'on',
+  parse(value) {
+    if (/^(1|on|true|yes)$/i.test(value)) return true;
+    if (/^(0|off|false|no)$/i.test(value)) return false;
+    throw badInput(`'${value}' is neither on nor off`, 'Write on or off, or leave the value out.');
+  },
+};
+
+interface Range {
+  /** The value must be greater than this, or else at least `min`. */
+  above?: number;
+  min?: number;
+  max?: number;
+  whole?: boolean;
+}
+
+export const number = ({ above, min = 0, max = Number.MAX_SAFE_INTEGER, whole }: Range = {}): Kind<number> => ({
+  placeholder: 'N',
+  parse(value) {
+    const parsed = parseNumber(value);
+    const lowest = above === undefined ? `of ${min} or more` : `above ${above}`;
+    const hint = `Give a ${whole ? 'whole ' : ''}number ${lowest}, in plain digits.`;
+    if (parsed === undefined) throw badInput(`'${value}' is not a number`, hint);
+    if (whole && !Number.isInteger(parsed)) throw badInput(`${value} is not a whole number`, hint);
+    if (parsed < min || parsed === above) throw badInput(`${value} is too small`, hint);
+    if (parsed > max) throw badInput(`${value} is too large`, `The most is ${formatNumber(max)}.`);
+    return parsed;
+  },
+});
+
+/** In milliseconds. */
+export const duration = (minMs = 0): Kind<number> => ({
+  placeholder: 'TIME',
+  parse(value) {
+    const ms = parseDurationMs(value);
+    if (ms === undefined) throw badInput(`'${value}' is not a duration`, 'Write it like 500ms, 30s, 5m or 2h.');
+    if (ms < minMs) throw badInput(`${value} is too short`, `The least is ${minMs}ms.`);
+    return ms;
+  },
+});
+
+/** A duration that may be left out, to wait for good. */
+export const patience: Kind<number> = {
+  placeholder: 'TIME',
+  bare: 'forever',
+  parse: (value) => (value === 'forever' ? Number.POSITIVE_INFINITY : duration().parse(value, undefined)),
+};
+
+export const oneOf = <const T extends string>(...words: T[]): Kind<T> => ({
+  placeholder: words.join('|'),
+  parse(value) {
+    const word = words.find((known) => known === value.toLowerCase().replaceAll('-', '_'));
+    if (!word) throw badInput(`'${value}' is not one of its values`, `Choose from ${words.join(', ')}.`);
+    return word;
+  },
+});
+
+export const repeated = <T>(kind: Kind<T>): Kind<T[]> => ({
+  placeholder: kind.placeholder,
+  parse: (value, earlier = []) => [...earlier, kind.parse(value, undefined)],
+});
+
+export const commaSeparated = <T>(kind: Kind<T>): Kind<T[]> => ({
+  placeholder: `${kind.placeholder},…`,
+  parse: (value) => value.split(',').map((item) => kind.parse(item.trim(), undefined)),
+});
+
+export const pairs: Kind<Record<string, string>> = {
+  placeholder: 'NAME=VALUE',
+  parse(value, earlier) {
+    const [, name, rest] = /^\s*(\w+)\s*=(.*)$/s.exec(value) ?? [];
+    if (!name) throw badInput(`'${value}' is not NAME=VALUE`, 'Write it like rows=1000.');
+    return { ...earlier, [name]: (rest as string).trim() };
+  },
+};
+
+export interface Address {
+  host: string;
+  port?: number;
+}
+
+/** `db1`, `db1:3307`, `::1` or `[::1]:3307`. */
+export const address: Kind<Address> = {
+  placeholder: 'HOST[:PORT]',
+  parse(value) {
+    if (/^[\da-f]*:[\da-f]*:[\w:.%]*$/i.test(value)) return { host: value };
+    const [, bracketed, name, port] = /^(?:\[([^\]]+)\]|([^\s:/@]*))(?::(\d+))?$/.exec(value) ?? [];
+    const host = bracketed ?? name;
+    // The text is not repeated: it may be a URL with a password in it.
+    if (host === undefined || Number(port) > 65535) {
+      throw badInput('this is not an address', 'Write it like db1, 127.0.0.1:3307 or [::1]:3307.');
+    }
+    return port === undefined ? { host } : { host, port: Number(port) };
+  },
+};
+
+export function formatAddress({ host, port }: Address): string {
+  return `${host.includes(':') ? `[${host}]` : host}${port === undefined ? '' : `:${port}`}`;
+}
+
+export const HTTP_PORT = 19104;
+
+export const listenAddress: Kind<Required<Address> | 'off'> = {
+  placeholder: 'HOST:PORT|off',
+  parse(value) {
+    if (value.toLowerCase() === 'off') return 'off';
+    const { host, port } = address.parse(/^\d+$/.test(value) ? `:${value}` : value, undefined);
+    return { host: host || '127.0.0.1', port: port ?? HTTP_PORT };
+  },
+};
+
+export const characterSet: Kind<string> = {
+  placeholder: 'NAME',
+  parse(value) {
+    const name = value.toLowerCase();
+    // In these a backslash or a quote can be half of a character, so no script can be split or escaped safely.
+    if (/^(big5|gbk|gb18030|sjis|cp932|ucs2|utf16|utf16le|utf32)$/.test(name) || !/^\w+$/.test(name)) {
+      throw badInput(`connsim cannot talk to a server in '${value}'`, 'Use utf8mb4: the server converts.');
+    }
+    return name === 'auto' ? 'utf8mb4' : name;
+  },
+};

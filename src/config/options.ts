@@ -1,0 +1,169 @@
+import * as kinds from './kinds.js';
+
+export type Section = 'Load' | 'Scripts' | 'Pool' | 'Server' | 'Watching' | 'Other';
+
+export interface Option<T = unknown> {
+  /** As documented. `-` and `_` are the same wherever a name is read. */
+  name: string;
+  kind: kinds.Kind<T>;
+  help: string;
+  section: Section;
+  /** The default, as a user would write it. */
+  preset?: string;
+  short?: string;
+  /** An environment variable that takes the place of the default. */
+  env?: string;
+  secret?: true;
+  /** Only for these commands, and only as a flag. Any other option can stand in an option file. */
+  commands?: string[];
+}
+
+type Extras = Omit<Option, 'name' | 'kind' | 'help' | 'section'>;
+
+function inSection(section: Section) {
+  return <T, const E extends Extras = Record<never, never>>(
+    name: string,
+    kind: kinds.Kind<T>,
+    help: string,
+    extras?: E,
+  ) => ({ name, kind, help, section, ...extras }) as Option<T> & E;
+}
+
+const load = inSection('Load');
+const scripts = inSection('Scripts');
+const pool = inSection('Pool');
+const server = inSection('Server');
+const watching = inSection('Watching');
+const other = inSection('Other');
+
+const { duration, number, oneOf, text, toggle } = kinds;
+const rate = number({ above: 0, max: 1e12 });
+const counted = number({ min: 1, whole: true });
+const file = text('FILE');
+const off = { preset: 'off' } as const;
+
+/** Every option, declared once: its flag, option-file key, check, help line and reference entry follow from here. */
+export const OPTIONS = {
+  minutes: load('minutes', number(), 'length of the run; fractions allowed; 0 runs until stopped', { preset: '5' }),
+  qpmLow: load('qpm_low', rate, 'lowest rate, in scripts per minute', { preset: '100' }),
+  qpmHigh: load('qpm_high', rate, 'highest rate; the same as qpm_low unless given'),
+  pattern: load('pattern', oneOf('random', 'ramp', 'wave'), 'how the target moves between the two rates', {
+    preset: 'random',
+  }),
+  periodMs: load('period', duration(10), 'how long a random target holds, or one wave lasts', { preset: '10s' }),
+  arrivals: load('arrivals', oneOf('even', 'poisson'), 'how scripts are spaced', { preset: 'even' }),
+  unpaced: load('unpaced', toggle, 'send as fast as the pool goes', off),
+  count: load('count', counted, 'end after this many scripts; no time limit unless minutes is set'),
+  seed: load('seed', text('SEED'), 'the same seed gives the same rates, picks and values; random unless given'),
+  warmupMs: load('warmup', duration(), 'keep this first part of the run out of the summary', { preset: '0s' }),
+
+  sqlDir: scripts('sql-dir', text('DIR'), 'the scripts; else ./sql, ./SQL, or the packaged samples'),
+  workload: scripts('workload', text('NAME'), 'a bundled workload in place of sql-dir'),
+  define: scripts('define', kinds.pairs, "override one of the workload's constants; repeatable"),
+  prepared: scripts('prepared', toggle, 'use server-side prepared statements', off),
+  force: scripts('force', toggle, 'carry on with a script after a statement fails', off),
+  scriptTimeoutMs: scripts('script-timeout', duration(), 'end a script on the server once it has run this long'),
+  graceMs: scripts('grace', duration(), 'how long running scripts may go on after a stop', { preset: '30s' }),
+
+  connections: pool('connections', number({ min: 1, max: 1e6, whole: true }), 'pool size', { preset: '10' }),
+  acquireTimeoutMs: pool('acquire-timeout', duration(1), 'drop a script that has waited this long', { preset: '30s' }),
+  maxQueue: pool('max-queue', number({ whole: true }), 'drop scripts while this many wait', { preset: '100000' }),
+  maxLifetimeMs: pool('max-lifetime', duration(), 'replace a connection at 80 to 100% of this age'),
+  reconnectEvery: pool('reconnect-every', counted, 'replace a connection after this many scripts; 1 is no pool'),
+  resetSession: pool('reset-session', toggle, 'reset the session after every script', off),
+  waitForServerMs: pool('wait-for-server', kinds.patience, 'keep trying at the start, for good or for this long'),
+
+  hosts: server('host', kinds.commaSeparated(kinds.address), 'the server, or several to fail over between', {
+    short: 'h',
+    env: 'MYSQL_HOST',
+  }),
+  port: server('port', number({ max: 65535, whole: true }), 'TCP port', {
+    preset: '3306',
+    short: 'P',
+    env: 'MYSQL_TCP_PORT',
+  }),
+  socket: server('socket', file, 'Unix socket, used when the host is localhost', {
+    short: 'S',
+    env: 'MYSQL_UNIX_PORT',
+  }),
+  protocol: server('protocol', oneOf('tcp', 'socket'), 'insist on one way to connect'),
+  user: server('user', text('NAME'), 'account; your login name unless given', { short: 'u' }),
+  password: server('password', text('PASSWORD'), 'with no value, ask on the terminal', {
+    short: 'p',
+    env: 'MYSQL_PWD',
+    secret: true,
+  }),
+  database: server('database', text('NAME'), 'database that every script starts in', { short: 'D' }),
+  initCommand: server('init-command', text('SQL'), 'run on every new or reset session'),
+  connectTimeoutMs: server('connect-timeout', duration(), 'limit for opening one connection', { preset: '10s' }),
+  bindAddresses: server('bind-address', kinds.commaSeparated(text('IP')), 'source addresses, used in turn'),
+  compress: server('compress', toggle, 'compress traffic', { ...off, short: 'C' }),
+  characterSet: server('default-character-set', kinds.characterSet, "the session's character set", {
+    preset: 'utf8mb4',
+  }),
+  sslMode: server(
+    'ssl-mode',
+    oneOf('disabled', 'preferred', 'required', 'verify_ca', 'verify_identity'),
+    'how much TLS must prove; follows from the other ssl options unless given',
+  ),
+  ssl: server('ssl', toggle, 'require TLS; --skip-ssl turns it off'),
+  sslVerifyServerCert: server('ssl-verify-server-cert', toggle, "check the server's certificate and its name"),
+  sslCa: server('ssl-ca', file, 'certificate authority to trust'),
+  sslCapath: server('ssl-capath', text('DIR'), 'directory of authorities to trust'),
+  sslCert: server('ssl-cert', file, 'client certificate'),
+  sslKey: server('ssl-key', file, "the client certificate's key"),
+  sslCrl: server('ssl-crl', file, 'revoked certificates'),
+  sslCipher: server('ssl-cipher', text('LIST'), 'ciphers to offer'),
+  tlsVersions: server('tls-version', kinds.commaSeparated(text('VERSION')), 'versions to offer, such as TLSv1.3'),
+  serverPublicKey: server('server-public-key-path', file, "MySQL's RSA key, for a login without TLS"),
+  getServerPublicKey: server('get-server-public-key', toggle, 'ask MySQL for that key, and trust the answer', off),
+
+  listen: watching('listen', kinds.listenAddress, 'HTTP address', { preset: `127.0.0.1:${kinds.HTTP_PORT}` }),
+  token: watching('token', text('TOKEN'), 'bearer token for HTTP', { env: 'CONNSIM_TOKEN', secret: true }),
+  runDir: watching('run-dir', text('DIR'), "holds SQL_ERRORS and the live run's state; else <tmp>/conn_pool_sim"),
+  json: watching('json', toggle, 'print the result as JSON; progress goes to stderr', off),
+
+  demo: other('demo', toggle, 'run against a private throwaway MariaDB, never a configured server', off),
+  test: other('test', toggle, "print connsim's version, connect, and print the server's", off),
+  version: other('version', toggle, 'the same, but succeed without a server', { ...off, short: 'V' }),
+  cleanup: other('cleanup', toggle, "end the run directory's leftover run and clear its state", off),
+  defaultsFile: other('defaults-file', file, 'read this option file and no other'),
+  defaultsExtraFile: other('defaults-extra-file', file, 'read this option file too'),
+  noDefaults: other('no-defaults', toggle, 'read no option file', off),
+  printDefaults: other('print-defaults', toggle, 'print what the option files set, and exit', off),
+  help: other('help', toggle, 'print help, and exit', { ...off, short: '?' }),
+};
+
+export type OptionKey = keyof typeof OPTIONS;
+
+export type OptionValues = {
+  [K in OptionKey]:
+    | ReturnType<(typeof OPTIONS)[K]['kind']['parse']>
+    | ((typeof OPTIONS)[K] extends { preset: string } ? never : undefined);
+};
+
+export const OPTION_LIST = Object.entries(OPTIONS) as [OptionKey, Option][];
+
+export function canonical(name: string): string {
+  return name.toLowerCase().replaceAll('_', '-');
+}
+
+const KEYS = new Map(OPTION_LIST.map(([key, option]) => [canonical(option.name), key]));
+
+export interface NamedOption {
+  key: OptionKey;
+  option: Option;
+  /** The value that a prefix such as `skip-` stands for. */
+  implied?: string;
+}
+
+/** Finds an option by any spelling that MySQL's tools accept. */
+export function findOption(spelling: string): NamedOption | undefined {
+  const name = canonical(spelling).replace(/^loose-/, '');
+  const key = KEYS.get(name);
+  if (key) return { key, option: OPTIONS[key] };
+  const [, prefix, rest] = /^(skip|disable|no|enable)-(.+)$/.exec(name) ?? [];
+  const switched = KEYS.get(rest ?? '');
+  if (!switched || OPTIONS[switched].kind !== (toggle as kinds.Kind<unknown>)) return undefined;
+  return { key: switched, option: OPTIONS[switched], implied: prefix === 'enable' ? 'on' : 'off' };
+}

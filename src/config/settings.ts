@@ -1,0 +1,173 @@
+import { randomInt } from 'node:crypto';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { badInput, nearest, type Problem, problemsOf } from '../base/problem.js';
+import { type Assignment, readFlags } from './flags.js';
+import {
+  canonical,
+  findOption,
+  OPTION_LIST,
+  OPTIONS,
+  type Option,
+  type OptionKey,
+  type OptionValues,
+} from './options.js';
+import { readOptionFiles } from './sources.js';
+
+/** Plain data, so that it can be handed to a worker thread or a daemon. */
+export interface Settings extends OptionValues {
+  qpmHigh: number;
+  seed: string;
+  runDir: string;
+}
+
+/** A command line with its option files. Problems are gathered, not thrown, so that all can be listed at once. */
+export interface Invocation {
+  settings: Settings;
+  operands: string[];
+  /** The options that were given as flags. */
+  flagged: Set<OptionKey>;
+  fromFiles: Assignment[];
+  askPassword: boolean;
+  problems: Problem[];
+  warnings: Problem[];
+}
+
+export function presetOf({ kind, preset }: Option): unknown {
+  return preset === undefined ? undefined : kind.parse(preset, undefined);
+}
+
+/** Options applied one after the other: the later value wins. */
+class Layers {
+  readonly values = {} as OptionValues;
+  readonly given = new Set<OptionKey>();
+  readonly faulty = new Set<OptionKey>();
+  askPassword = false;
+
+  constructor(
+    private readonly command: string,
+    readonly problems: Problem[],
+  ) {
+    for (const [key, option] of OPTION_LIST) Object.assign(this.values, { [key]: presetOf(option) });
+  }
+
+  apply(assignments: Assignment[]): this {
+    for (const assignment of assignments) {
+      try {
+        this.assign(assignment);
+      } catch (error) {
+        const subject = assignment.group && findOption(assignment.name)?.option.name;
+        this.problems.push(...problemsOf(error, subject ? `${assignment.where}: ${subject}` : assignment.where));
+      }
+    }
+    return this;
+  }
+
+  private assign({ name, value, group }: Assignment): void {
+    const found = findOption(name);
+    if (!found) {
+      if (canonical(name).startsWith('loose-')) return;
+      throw this.unknown(name, group);
+    }
+    const { key, option, implied } = found;
+    if (!this.accepts(option, group)) {
+      throw badInput(`this is a flag of connsim ${option.commands?.join(' and connsim ')} only`, 'Leave it out.');
+    }
+    if (key === 'password') this.askPassword = value === undefined;
+    const text = implied ?? value ?? option.kind.bare ?? (key === 'password' ? '' : undefined);
+    this.faulty.add(key);
+    if (text === undefined) {
+      const forHelp = key === 'hosts' ? ' For help, use --help.' : '';
+      throw badInput('it needs a value', `Write --${option.name}=${option.kind.placeholder}.${forHelp}`);
+    }
+    Object.assign(this.values, { [key]: option.kind.parse(text, this.values[key]) });
+    this.faulty.delete(key);
+    this.given.add(key);
+  }
+
+  private accepts(option: Option, group: string | undefined): boolean {
+    return !option.commands || (group === undefined && option.commands.includes(this.command));
+  }
+
+  private unknown(name: string, group: string | undefined): Error {
+    // Only the first word is repeated: in `password secret`, the rest is the password.
+    const word = /^[\w-]*/.exec(name)?.[0] ?? '';
+    if (group && findOption(word)) return badInput(`${word} lacks its =`, `Write ${word} = VALUE.`);
+    const known = OPTION_LIST.filter(([, option]) => this.accepts(option, group));
+    const guess = findOption(
+      nearest(
+        canonical(word),
+        known.map(([, option]) => canonical(option.name)),
+      ),
+    )?.option.name;
+    return group
+      ? badInput(`unknown option '${word}'`, `Did you mean ${guess}?`)
+      : badInput('unknown flag', `Did you mean --${guess}? connsim --help lists them all.`);
+  }
+}
+
+export function readSettings(command: string, args: readonly string[], env = process.env): Invocation {
+  const problems: Problem[] = [];
+  const warnings: Problem[] = [];
+  const { assignments, operands } = readFlags(args, problems);
+  const flags = new Layers(command, []).apply(assignments);
+  const fromFiles = readOptionFiles(flags.values, env, problems, warnings);
+  const fromEnv = OPTION_LIST.flatMap(([, { name, env: variable }]) =>
+    variable && env[variable] ? [{ name, value: env[variable], where: variable }] : [],
+  );
+  const all = new Layers(command, problems).apply(fromEnv).apply(fromFiles).apply(assignments);
+  const settings = derive(all, flags);
+  problems.push(...contradictions(settings, all));
+  return { settings, operands, flagged: flags.given, fromFiles, askPassword: all.askPassword, problems, warnings };
+}
+
+function derive({ values, given }: Layers, { given: flagged }: Layers): Settings {
+  // As in the MariaDB client, a port or a socket alone on the command line chooses the protocol.
+  const implied = flagged.has('port') === flagged.has('socket') ? undefined : flagged.has('port') ? 'tcp' : 'socket';
+  const remote = implied === 'socket' && flagged.has('hosts');
+  return {
+    ...values,
+    minutes: values.count !== undefined && !given.has('minutes') ? 0 : values.minutes,
+    qpmHigh: values.qpmHigh ?? values.qpmLow,
+    seed: values.seed || String(randomInt(1, 1e9)),
+    runDir: resolve(values.runDir ?? join(tmpdir(), 'conn_pool_sim')),
+    protocol: flagged.has('protocol') || remote ? values.protocol : (implied ?? values.protocol),
+    workload: flagged.has('sqlDir') && !flagged.has('workload') ? undefined : values.workload,
+    token: values.token || undefined,
+  };
+}
+
+function contradictions(settings: Settings, { faulty }: Layers): Problem[] {
+  const problems: Problem[] = [];
+  const check = (keys: OptionKey[], wrong: boolean, message: string, hint: string): void => {
+    // An option that could not be read has been reported already, and its default proves nothing.
+    if (!wrong || keys.some((key) => faulty.has(key))) return;
+    problems.push({ where: `--${OPTIONS[keys[0] as OptionKey].name}`, message, hint });
+  };
+  const { qpmLow, qpmHigh, minutes, warmupMs } = settings;
+  check(
+    ['qpmHigh', 'qpmLow'],
+    qpmHigh < qpmLow,
+    `${qpmHigh} is below qpm_low, which is ${qpmLow}`,
+    'Raise --qpm_high or lower --qpm_low.',
+  );
+  check(
+    ['pattern', 'minutes'],
+    settings.pattern === 'ramp' && minutes === 0,
+    'a ramp needs a run of known length',
+    'Give --minutes above 0, or choose another pattern.',
+  );
+  check(
+    ['warmupMs', 'minutes'],
+    minutes > 0 && warmupMs >= minutes * 60_000,
+    'the warm-up would take the whole run',
+    'Shorten --warmup or raise --minutes.',
+  );
+  check(
+    ['sslKey', 'sslCert'],
+    settings.sslKey !== undefined && settings.sslCert === undefined,
+    'a key needs its certificate',
+    'Give --ssl-cert too.',
+  );
+  return problems;
+}

@@ -1,0 +1,157 @@
+import { addHistogram, emptyHistogram, type Histogram } from './histogram.js';
+import { noteOutages, type Outage } from './outage.js';
+
+export const OUTCOMES = ['ok', 'error', 'timeout', 'dropped', 'cancelled'] as const;
+export type Outcome = (typeof OUTCOMES)[number];
+
+/** What became of one script's executions. The histograms hold those that were `ok`. */
+export interface Tally extends Record<Outcome, number> {
+  latency: Histogram;
+  service: Histogram;
+}
+
+export interface ErrorTally {
+  script: string;
+  code: string;
+  count: number;
+  /** From the first of them. */
+  line: number;
+  message: string;
+}
+
+export const COUNTERS = ['scheduled', 'statements', 'rows', 'connectFailures'] as const;
+export const HISTOGRAMS = ['lag', 'wait', 'connect'] as const;
+export const GAUGES = ['targetQpm', 'running', 'waiting', 'size', 'busy', 'idle', 'connecting'] as const;
+
+type Named<Names extends readonly string[], T> = Record<Names[number], T>;
+
+/**
+ * What happened between two times; gauges are as they stood at the end. A whole run is one long interval.
+ * It is plain data, so it passes between threads as it is.
+ */
+export interface Interval
+  extends Named<typeof COUNTERS, number>,
+    Named<typeof HISTOGRAMS, Histogram>,
+    Named<typeof GAUGES, number> {
+  startMs: number;
+  endMs: number;
+  scripts: Map<string, Tally>;
+  errors: Map<string, ErrorTally>;
+  /** Closed connections by reason. */
+  closed: Map<string, number>;
+  outages: Map<string, Outage>;
+  outageMs: number;
+  /** Time in which connsim's busiest thread was at work. */
+  workingMs: number;
+}
+
+export function emptyInterval(startMs: number): Interval {
+  return {
+    startMs,
+    endMs: startMs,
+    scheduled: 0,
+    statements: 0,
+    rows: 0,
+    connectFailures: 0,
+    lag: emptyHistogram(),
+    wait: emptyHistogram(),
+    connect: emptyHistogram(),
+    targetQpm: 0,
+    running: 0,
+    waiting: 0,
+    size: 0,
+    busy: 0,
+    idle: 0,
+    connecting: 0,
+    scripts: new Map(),
+    errors: new Map(),
+    closed: new Map(),
+    outages: new Map(),
+    outageMs: 0,
+    workingMs: 0,
+  };
+}
+
+export function emptyTally(): Tally {
+  return {
+    ok: 0,
+    error: 0,
+    timeout: 0,
+    dropped: 0,
+    cancelled: 0,
+    latency: emptyHistogram(),
+    service: emptyHistogram(),
+  };
+}
+
+export function tallyOf(interval: Interval, script: string): Tally {
+  let tally = interval.scripts.get(script);
+  if (!tally) {
+    tally = emptyTally();
+    interval.scripts.set(script, tally);
+  }
+  return tally;
+}
+
+export function addTally(into: Tally, from: Tally): Tally {
+  for (const outcome of OUTCOMES) into[outcome] += from[outcome];
+  addHistogram(into.latency, from.latency);
+  addHistogram(into.service, from.service);
+  return into;
+}
+
+/** All scripts together. */
+export function overall(interval: Interval): Tally {
+  return [...interval.scripts.values()].reduce(addTally, emptyTally());
+}
+
+export function ended(tally: Record<Outcome, number>): number {
+  return OUTCOMES.reduce((sum, outcome) => sum + tally[outcome], 0);
+}
+
+export function addError(interval: Interval, error: ErrorTally): void {
+  const key = `${error.code} ${error.script}`;
+  const known = interval.errors.get(key);
+  if (known) known.count += error.count;
+  else interval.errors.set(key, { ...error });
+}
+
+export function addClosed(interval: Interval, reason: string, count: number): void {
+  interval.closed.set(reason, (interval.closed.get(reason) ?? 0) + count);
+}
+
+function addEvents(into: Interval, from: Interval): void {
+  for (const counter of COUNTERS) into[counter] += from[counter];
+  for (const name of HISTOGRAMS) addHistogram(into[name], from[name]);
+  for (const [script, tally] of from.scripts) addTally(tallyOf(into, script), tally);
+  for (const error of from.errors.values()) addError(into, error);
+  for (const [reason, count] of from.closed) addClosed(into, reason, count);
+  noteOutages(into.outages, from.outages.values());
+  into.endMs = Math.max(into.endMs, from.endMs);
+}
+
+/** Lengthens an interval by the one that follows it. */
+export function append(into: Interval, next: Interval): Interval {
+  addEvents(into, next);
+  for (const gauge of GAUGES) into[gauge] = next[gauge];
+  into.outageMs += next.outageMs;
+  into.workingMs += next.workingMs;
+  return into;
+}
+
+/** Adds what another shard, a thread or a machine, saw in the same time. */
+export function combine(into: Interval, beside: Interval): Interval {
+  addEvents(into, beside);
+  for (const gauge of GAUGES) into[gauge] += beside[gauge];
+  into.outageMs = Math.max(into.outageMs, beside.outageMs);
+  into.workingMs = Math.max(into.workingMs, beside.workingMs);
+  return into;
+}
+
+/** An interval that begins a new ledger where this one ends. Scripts still under way are carried into it. */
+export function carryOver(last: Interval): Interval {
+  const next = emptyInterval(last.endMs);
+  for (const gauge of GAUGES) next[gauge] = last[gauge];
+  next.scheduled = last.running + last.waiting;
+  return next;
+}

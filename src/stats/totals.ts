@@ -1,0 +1,61 @@
+import { addTally, append, carryOver, emptyInterval, emptyTally, type Interval, overall } from './interval.js';
+
+const RECENT_MS = 3000;
+/** At a low rate the window grows until it holds this many scripts, or one more script would swing the rate. */
+const RECENT_SCRIPTS = 30;
+const RECENT_SECONDS_KEPT = 60;
+
+/** A live run's intervals, summed for each of their readers. */
+export class Totals {
+  /** Since the start. Prometheus' counters come from here, and never go back. */
+  readonly lifetime: Interval;
+  /** Since the end of the warm-up. */
+  measured: Interval;
+  private second: Interval;
+  private readonly seconds: Interval[] = [];
+
+  constructor(startMs = 0) {
+    this.lifetime = emptyInterval(startMs);
+    this.measured = this.lifetime;
+    this.second = emptyInterval(startMs);
+  }
+
+  add(interval: Interval): void {
+    append(this.lifetime, interval);
+    append(this.second, interval);
+    if (this.measured !== this.lifetime) append(this.measured, interval);
+  }
+
+  /** All that was added since the last call. */
+  closeSecond(): Interval {
+    const { second } = this;
+    this.second = emptyInterval(second.endMs);
+    const brief = { ...second, scripts: new Map([['', overall(second)]]), errors: new Map(), outages: new Map() };
+    if (this.seconds.push(brief) > RECENT_SECONDS_KEPT) this.seconds.shift();
+    return second;
+  }
+
+  endWarmup(): void {
+    this.measured = carryOver(this.lifetime);
+  }
+
+  /** The last few seconds, with all scripts as one. */
+  recent(): Interval {
+    const { seconds, second } = this;
+    let first = seconds.length;
+    let scripts = second.scheduled;
+    const startMs = (): number => (seconds[first] ?? second).startMs;
+    while (first > 0 && (second.endMs - startMs() < RECENT_MS || scripts < RECENT_SCRIPTS)) {
+      const earlier = seconds[first - 1] as Interval;
+      // Seconds under another target would blur the present one.
+      const otherTarget = Math.abs(earlier.targetQpm - this.lifetime.targetQpm) > 0.1 * this.lifetime.targetQpm;
+      if (otherTarget && second.endMs - startMs() >= RECENT_MS) break;
+      scripts += earlier.scheduled;
+      first--;
+    }
+    const recent = seconds.slice(first).reduce(append, emptyInterval(startMs()));
+    if (second.endMs > second.startMs || seconds.length === 0) append(recent, second);
+    recent.scripts = new Map([['', [...recent.scripts.values()].reduce(addTally, emptyTally())]]);
+    return recent;
+  }
+}

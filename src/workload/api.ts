@@ -1,0 +1,34 @@
+/** What the default export of a `*.connsim.mjs` script is called with. These types are connsim's only exports. */
+export interface ScriptApi {
+  /**
+   * Runs SQL on the script's connection, with a value for each `?`. An array stands for a list of values.
+   * It rejects with a `QueryError` when the statement fails.
+   */
+  query(sql: string, values?: readonly (Parameter | readonly Parameter[])[]): Promise<QueryResult>;
+  /** Seeded: the same `--seed` gives the same numbers. */
+  random: {
+    /** From 0 up to, but not including, 1. */
+    fraction(): number;
+    /** From `low` to `high`, both included. */
+    integer(low: number, high: number): number;
+    choice<T>(items: readonly T[]): T;
+  };
+  /** Think time, with the connection held. */
+  sleep(milliseconds: number): Promise<void>;
+  /** The workload's constants. */
+  defines: Readonly<Record<string, number | string>>;
+}
+
+export type Parameter = number | bigint | string | boolean | Date | null;
+
+export interface QueryResult {
+  /** The rows of the first result. Dates, decimals and integers past 2^53 are strings. */
+  rows: Record<string, unknown>[];
+  affectedRows: number;
+  insertId: number | string;
+}
+
+export interface QueryError extends Error {
+  /** As in `SQL_ERRORS`: the server's number, such as '1213', or a word, such as 'connection_lost'. */
+  code: string;
+}

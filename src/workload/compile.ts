@@ -1,0 +1,216 @@
+import { existsSync } from 'node:fs';
+import { dirname, isAbsolute, join } from 'node:path';
+import type { Literal } from '../base/literal.js';
+import { badInput, nearest, type Problem, problemsOf } from '../base/problem.js';
+import { parseDurationMs } from '../base/units.js';
+import { isProgram } from './discover.js';
+import { effectsOf } from './effects.js';
+import type { Let, Query, Repeat, Script, Step } from './script.js';
+import type { Piece, Statement } from './split.js';
+import type { DataFiles } from './values/data-files.js';
+import { mostDraws, parseExpression } from './values/expression.js';
+import { constant, type Expression, toNumber, type Value } from './values/value.js';
+
+export interface ScriptFile {
+  name: string;
+  path: string;
+  encoding: Script['encoding'];
+  pieces: Piece[];
+}
+
+export interface Surroundings {
+  directory: string;
+  defines: ReadonlyMap<string, Literal>;
+  dataFiles: DataFiles;
+  problems: Problem[];
+}
+
+const DIRECTIVES = ['weight', 'let', 'define', 'sleep', 'qpm', 'stage', 'repeat', 'end'];
+const FOR_PROGRAMS = ['weight', 'define', 'qpm', 'stage'];
+
+/** Turns a file's statements and directives into the steps of a script. */
+export function compile(file: ScriptFile, surroundings: Surroundings): Script {
+  return new Compiler(file, surroundings).compile();
+}
+
+class Compiler {
+  private readonly script: Script;
+  private names: Map<string, Expression>;
+  private readonly loops: { start: number; draws: number; namesOutside: Map<string, Expression> }[] = [];
+  private readonly said = new Set<string>();
+  private slots = 0;
+
+  constructor(
+    private readonly file: ScriptFile,
+    private readonly surroundings: Surroundings,
+  ) {
+    const { name, path, encoding } = file;
+    this.script = { name, path, encoding, weight: 1, steps: [], readOnly: false };
+    this.names = new Map([...surroundings.defines].map(([key, value]) => [key, constant(value)]));
+  }
+
+  compile(): Script {
+    const { script } = this;
+    for (const piece of letsFirst(this.file.pieces)) {
+      try {
+        if (piece.kind === 'directive') this.directive(piece.text, piece.line);
+        else script.steps.push(piece.kind === 'use' ? piece : this.query(piece));
+      } catch (error) {
+        this.surroundings.problems.push(...problemsOf(error, `${script.path}:${piece.line}`));
+      }
+    }
+    while (this.loops.length > 0) this.end(0);
+    if (script.stage || (script.qpm !== undefined && !this.said.has('weight'))) script.weight = 0;
+    return script;
+  }
+
+  private directive(text: string, line: number): void {
+    const [, first = '', rest = ''] = /^(\w*)\s*(.*)$/s.exec(text) ?? [];
+    const word = first.toLowerCase();
+    if (!DIRECTIVES.includes(word)) {
+      throw badInput(`unknown directive '${first || text}'`, `Did you mean ${nearest(word, DIRECTIVES)}?`);
+    }
+    if (isProgram(this.file.name) && !FOR_PROGRAMS.includes(word)) {
+      throw badInput(`${word} is for SQL scripts`, "Use the function's own random and sleep.");
+    }
+    if (word === 'let') this.let(rest, line);
+    else if (word === 'sleep') this.sleep(rest, line);
+    else if (word === 'repeat') this.repeat(rest, line);
+    else if (word === 'end') this.end(line);
+    else if (word !== 'define') this.property(word, rest, line);
+    this.said.add(word);
+  }
+
+  private property(word: string, text: string, line: number): void {
+    if (this.said.has(word)) throw badInput(`${word} is given twice`, 'Keep one of the two.');
+    if (word === 'stage') {
+      const stage = text.toLowerCase();
+      if (stage !== 'prepare' && stage !== 'teardown') {
+        throw badInput(`unknown stage '${text}'`, 'Write stage prepare or stage teardown.');
+      }
+      this.script.stage = stage;
+      return;
+    }
+    const value = this.expression(text, `line ${line}`).constant;
+    if (value === undefined || typeof value === 'string' || !(toNumber(value) >= 0 && toNumber(value) <= 1e12)) {
+      throw badInput(`${word} needs a fixed number from 0 to 1e12`, `Write it like ${word} 5.`);
+    }
+    this.script[word as 'weight' | 'qpm'] = toNumber(value);
+  }
+
+  private let(text: string, line: number): void {
+    const [, name, source] = /^:?([a-z_]\w*)\s*=\s*(.*)$/is.exec(text) ?? [];
+    if (!name || !source)
+      throw badInput('this let is not NAME = GENERATOR', 'Write it like let id = uniform(1, 1000).');
+    this.said.add('let');
+    let expression: Expression = { draw: () => null };
+    try {
+      expression = this.expression(source, name);
+    } finally {
+      // A faulty let is declared all the same, so that its uses are not reported too.
+      const slot = this.declare(name, expression.constant);
+      const step: Let = { kind: 'let', line, name, source, slot, expression };
+      this.script.steps.push(step);
+    }
+  }
+
+  private sleep(text: string, line: number): void {
+    const ms = /[a-z]$/i.test(text) ? parseDurationMs(text) : undefined;
+    if (ms === undefined && /^[\d.\s-]*[a-z]*$/i.test(text) && !this.names.has(text)) {
+      throw badInput(
+        `'${text}' is not a duration`,
+        'Write it like sleep 20ms, or in seconds as sleep exponential(0.02).',
+      );
+    }
+    const seconds = ms === undefined ? this.expression(text, `line ${line}`) : constant(ms / 1000);
+    this.script.steps.push({ kind: 'sleep', line, seconds });
+  }
+
+  private repeat(text: string, line: number): void {
+    const [, source = '', name] = /^(.*?)(?:\s+as\s+([a-z_]\w*))?$/is.exec(text) ?? [];
+    const { steps } = this.script;
+    const loop = { start: steps.length, draws: this.loops.at(-1)?.draws ?? 1, namesOutside: this.names };
+    const step: Repeat = { kind: 'repeat', line, count: constant(0), slot: this.slots, exit: 0 };
+    steps.push(step);
+    this.loops.push(loop);
+    this.names = new Map(this.names);
+    try {
+      step.count = this.expression(source, `line ${line}`);
+      loop.draws *= mostDraws(step.count, Number.MAX_SAFE_INTEGER);
+    } finally {
+      if (name) this.declare(name, undefined);
+      this.slots = step.slot + 2;
+    }
+  }
+
+  private end(line: number): void {
+    const loop = this.loops.pop();
+    if (!loop) throw badInput('this end closes no repeat', 'Remove it.');
+    const { steps } = this.script;
+    (steps[loop.start] as Repeat).exit = steps.push({ kind: 'end', line, start: loop.start } satisfies Step);
+    this.names = loop.namesOutside;
+  }
+
+  private declare(name: string, known: Literal | undefined): number {
+    if (this.names.has(name)) throw badInput(`the name '${name}' is taken`, 'Choose another.');
+    const slot = this.slots++;
+    this.names.set(name, { draw: (scope) => scope.slots[slot] as Value, constant: known });
+    return slot;
+  }
+
+  private expression(text: string, place: string): Expression {
+    const { directory, dataFiles } = this.surroundings;
+    return parseExpression(text, this.names, {
+      name: `${this.file.name}/${place}`,
+      draws: this.loops.at(-1)?.draws ?? 1,
+      column: (file, column) => {
+        const places = isAbsolute(file) ? [file] : [join(dirname(this.file.path), file), join(directory, file)];
+        const path = places.find((candidate) => existsSync(candidate));
+        if (!path) throw badInput(`there is no file ${places[0]}`, 'Put it beside the script.');
+        return dataFiles.column(path, column);
+      },
+    });
+  }
+
+  private query(statement: Statement): Query {
+    const { line, sql, code } = statement;
+    if (/\bREAD\s+ONLY\b|\b(tx|transaction)_read_only\s*:?=/i.test(code)) this.script.readOnly = true;
+    const preparable = /^[\s(]*(SELECT|INSERT|UPDATE|DELETE|REPLACE|WITH|CALL|DO)\b/i.test(code) && !/[;?]/.test(code);
+    return { kind: 'query', line, sql, template: this.template(statement), effects: effectsOf(statement), preparable };
+  }
+
+  private template({ sql, code }: Statement): Query['template'] {
+    if (this.names.size === 0) return undefined;
+    const texts: string[] = [];
+    const gaps: Expression[] = [];
+    let from = 0;
+    for (const { 0: whole, 1: name = '', index } of code.matchAll(/:([a-z_]\w*)/gi)) {
+      const gap = this.names.get(name);
+      if (gap) {
+        texts.push(sql.slice(from, index));
+        gaps.push(gap);
+        from = index + whole.length;
+      } else if (this.said.has('let') && !/^(new|old|begin|loop|while|repeat|for)$/i.test(name)) {
+        // Those words follow a label's colon, or are a trigger's rows in Oracle mode.
+        throw badInput(
+          `no let or define is named '${name}'`,
+          `Did you mean :${nearest(name, [...this.names.keys()])}?`,
+        );
+      }
+    }
+    return gaps.length === 0 ? undefined : { texts: [...texts, sql.slice(from)], gaps };
+  }
+}
+
+/** A `let` outside any loop is drawn as the execution begins, wherever in the file it stands. */
+function letsFirst(pieces: Piece[]): Piece[] {
+  const lets: Piece[] = [];
+  const others: Piece[] = [];
+  let depth = 0;
+  for (const piece of pieces) {
+    const word = piece.kind === 'directive' ? /^\w*/.exec(piece.text)?.[0].toLowerCase() : undefined;
+    depth += word === 'repeat' ? 1 : word === 'end' ? -1 : 0;
+    (word === 'let' && depth <= 0 ? lets : others).push(piece);
+  }
+  return lets.length === 0 ? pieces : [...lets, ...others];
+}

@@ -1,0 +1,63 @@
+import type { Effect } from './effects.js';
+import type { Program } from './program.js';
+import type { Expression } from './values/value.js';
+
+export interface Query {
+  kind: 'query';
+  line: number;
+  /** As written. */
+  sql: string;
+  /** The SQL around its placeholders, and what goes into each; absent when it has none. */
+  template?: { texts: string[]; gaps: Expression[] };
+  effects: Effect[];
+  preparable: boolean;
+  /** The command's bytes, kept here by whoever first sends a statement that has no placeholders. */
+  packet?: Buffer;
+}
+
+export interface Let {
+  kind: 'let';
+  line: number;
+  name: string;
+  source: string;
+  slot: number;
+  expression: Expression;
+}
+
+export interface Repeat {
+  kind: 'repeat';
+  line: number;
+  count: Expression;
+  /** Holds the number of the pass; the next slot holds the count. */
+  slot: number;
+  /** The number of the first step after the loop. */
+  exit: number;
+}
+
+export type Step =
+  | Query
+  | Let
+  | Repeat
+  | { kind: 'end'; line: number; start: number }
+  | { kind: 'use'; line: number; database: string }
+  | { kind: 'sleep'; line: number; seconds: Expression };
+
+export type Stage = 'prepare' | 'teardown';
+
+export interface Script {
+  /** Its path within the workload's directory. */
+  name: string;
+  /** Its path as the user can open it. */
+  path: string;
+  /** Its share of the random picks; 0 for a script that is not picked. */
+  weight: number;
+  qpm?: number;
+  stage?: Stage;
+  steps: Step[];
+  /** Takes the place of the steps in a `*.connsim.mjs` file. */
+  program?: Program;
+  /** `latin1` where the text holds the file's bytes undecoded, to be sent as they are. */
+  encoding: 'utf8' | 'latin1';
+  /** It asks for read-only transactions itself, so a refused write says nothing about the server. */
+  readOnly: boolean;
+}

@@ -1,0 +1,116 @@
+import { type Literal, numberFrom } from '../../base/literal.js';
+import { badInput, nearest } from '../../base/problem.js';
+import { calculate } from './arithmetic.js';
+import { GENERATORS, type Generator, MAX_ITEMS, type Site } from './generators.js';
+import { constant, type Expression, type Scope, toWhole } from './value.js';
+
+const TOKEN = /\s*('(?:[^']|'')*'|"(?:[^"]|"")*"|(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|:?[a-z_]\w*|!=|--.*|\S)/gi;
+/** From the loosest to the tightest. */
+const OPERATORS = [
+  ['=', '!=', '<', '>'],
+  ['+', '-'],
+  ['*', '/', '%'],
+];
+const MAX_DEPTH = 50;
+/** Assumed of a list or a loop whose length is not known at load, when a restarted shard skips its sequences on. */
+const ASSUMED_DRAWS = 10_000;
+
+export function mostDraws(count: Expression, max = MAX_ITEMS): number {
+  return count.constant === undefined ? ASSUMED_DRAWS : toWhole(count.constant, 0, max);
+}
+
+/** A quoted string. The quote is doubled inside it; a backslash is only a backslash. */
+export function unquoted(token: string): string | undefined {
+  const mark = token[0] as string;
+  return /^('([^']|'')*'|"([^"]|"")*")$/.test(token) ? token.slice(1, -1).replaceAll(mark + mark, mark) : undefined;
+}
+
+/** Reads what follows `=` in a `let`: literals, names, arithmetic and generators. */
+export function parseExpression(text: string, names: ReadonlyMap<string, Expression>, site: Site): Expression {
+  const tokens = [...text.matchAll(TOKEN)]
+    .map((match) => match[1] as string)
+    .filter((token) => !token.startsWith('--'));
+  if (tokens.at(-1) === ';') tokens.pop();
+  let at = 0;
+  let calls = 0;
+  let depth = 0;
+  let lists = 0;
+  let { draws } = site;
+
+  const unexpected = (wanted: string): Error =>
+    badInput(`expected ${wanted}, but ${tokens[at] === undefined ? 'the line ends' : `found ${tokens[at]}`}`);
+  const take = (token: string): boolean => tokens[at] === token && ++at > 0;
+  const folded = (draw: Expression['draw'], args: Expression[]): Expression =>
+    args.every((arg) => arg.constant !== undefined) ? constant(draw(undefined as never) as Literal) : { draw };
+  const operation = (operator: string, left: Expression, right: Expression): Expression =>
+    folded((scope: Scope) => calculate(operator, left.draw(scope), right.draw(scope)), [left, right]);
+
+  function binary(level = 0): Expression {
+    const operators = OPERATORS[level];
+    if (!operators) {
+      if (++depth > MAX_DEPTH) throw badInput(`this nests more than ${MAX_DEPTH} deep`, 'Split it into several lets.');
+      const result = operand();
+      depth--;
+      return result;
+    }
+    let left = binary(level + 1);
+    while (operators.includes(tokens[at] as string)) left = operation(tokens[at++] as string, left, binary(level + 1));
+    return left;
+  }
+
+  function operand(): Expression {
+    if (take('-')) return operation('-', constant(0), binary(OPERATORS.length));
+    if (take('(')) {
+      const inner = binary();
+      if (!take(')')) throw unexpected(')');
+      return inner;
+    }
+    const token = tokens[at] ?? '';
+    const literal = unquoted(token) ?? numberFrom(token) ?? (/^null$/i.test(token) ? null : undefined);
+    if (literal === undefined && !/^:?[a-z_]/i.test(token)) throw unexpected('a value');
+    at++;
+    if (literal !== undefined) return constant(literal);
+    return take('(') ? call(token.toLowerCase()) : named(token.replace(':', ''));
+  }
+
+  function named(name: string): Expression {
+    if (name === 'item' && lists > 0) return { draw: (scope) => scope.item };
+    const found = names.get(name);
+    if (found) return found;
+    if (Object.hasOwn(GENERATORS, name)) throw badInput(`${name} lacks its ( )`, `Write ${GENERATORS[name]?.usage}.`);
+    const guess = names.size > 0 ? `Did you mean ${nearest(name, [...names.keys()])}? ` : '';
+    throw badInput(`no let or define is named '${name}'`, `${guess}Text goes in quotes: '${name}'.`);
+  }
+
+  function call(name: string): Expression {
+    if (!Object.hasOwn(GENERATORS, name)) {
+      const guess = GENERATORS[nearest(name, Object.keys(GENERATORS))];
+      throw badInput(`unknown generator '${name}'`, `Did you mean ${guess?.usage}?`);
+    }
+    const generator = GENERATORS[name] as Generator;
+    const args: Expression[] = [];
+    const outer = { draws, lists };
+    while (!take(')')) {
+      if (args.length > 0 && !take(',')) throw unexpected(', or )');
+      args.push(binary());
+      if (generator.list && args.length === 1) {
+        draws *= mostDraws(args[0] as Expression);
+        lists++;
+      }
+    }
+    ({ draws, lists } = outer);
+    if (args.length < generator.arity[0] || args.length > generator.arity[1]) {
+      throw badInput(`${name} does not take ${args.length} arguments`, `Write it like ${generator.usage}.`);
+    }
+    const draw = generator.make(args as Parameters<Generator['make']>[0], {
+      ...site,
+      name: `${site.name}#${calls++}`,
+      draws,
+    });
+    return generator.pure ? folded(draw, args) : { draw };
+  }
+
+  const expression = binary();
+  if (at < tokens.length) throw unexpected('the end of the line');
+  return expression;
+}

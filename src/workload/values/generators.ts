@@ -1,0 +1,252 @@
+import { Decimal, type Literal, narrow, numberFrom } from '../../base/literal.js';
+import { badInput } from '../../base/problem.js';
+import { calculate, isInteger, placesOf, withPlaces } from './arithmetic.js';
+import type { Column } from './data-files.js';
+import { bigInteger, patternFiller, randomString, randomUuid, zipfRank } from './distributions.js';
+import { type Expression, Fragment, type Scope, toNumber, toText, toWhole, type Value } from './value.js';
+
+/** Where a generator is called. */
+export interface Site {
+  /** Unique in the workload, and the same after a reload. */
+  name: string;
+  /** The most times that one execution can draw here. */
+  draws: number;
+  column(file: string, column: string | undefined): Column;
+}
+
+type Draw = (scope: Scope) => Value;
+/** Arguments, of which the table below has checked the number. */
+type Args = [Expression, Expression, Expression, ...Expression[]];
+
+export interface Generator {
+  usage: string;
+  arity: [least: number, most: number];
+  /** It draws nothing, so with constant arguments it is a constant. */
+  pure?: true;
+  /** Its first argument counts items, and the others are drawn anew for each. */
+  list?: true;
+  make(args: Args, site: Site): Draw;
+}
+
+export const MAX_ITEMS = 1_000_000;
+const MAX_STRING = 64 * 1024 * 1024;
+const MANY = Number.POSITIVE_INFINITY;
+const DAY_MS = 86_400_000;
+
+function known(argument: Expression, what: string): Literal {
+  if (argument.constant === undefined) throw badInput(`${what} must be known at load`, 'Use a literal or a define.');
+  return argument.constant;
+}
+
+function backwards(low: Value, high: Value): Error {
+  return badInput(`the range from ${low} to ${high} is empty`, 'Put the lower bound first.');
+}
+
+function uniform({ random }: Scope, low: Value, high: Value): Literal {
+  if (isInteger(low) && isInteger(high)) {
+    if (high < low) throw backwards(low, high);
+    const small = typeof low === 'number' && typeof high === 'number' && high - low < 2 ** 48;
+    return small ? random.integer(low, high) : narrow(bigInteger(random, BigInt(low), BigInt(high)));
+  }
+  if (toNumber(high) < toNumber(low)) throw backwards(low, high);
+  const places = Math.max(placesOf(low), placesOf(high));
+  const scale = 10 ** places;
+  return withPlaces(
+    random.integer(Math.round(toNumber(low) * scale), Math.round(toNumber(high) * scale)) / scale,
+    places,
+  );
+}
+
+function zipf({ random }: Scope, low: Value, high: Value, exponent: number): Literal {
+  const size = toWhole(calculate('-', high, low)) + 1;
+  if (size < 1) throw backwards(low, high);
+  if (exponent < 0 || exponent > 50)
+    throw badInput(`the exponent ${exponent} is out of range`, 'Keep it from 0 to 50.');
+  return calculate('+', low, zipfRank(random, size, exponent) - 1);
+}
+
+function instantMs(argument: Expression): number {
+  const text = toText(known(argument, 'a date'));
+  const [, day, time = '00:00:00'] = /^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d:\d\d))?$/.exec(text) ?? [];
+  const ms = Date.parse(`${day}T${time}Z`);
+  if (Number.isNaN(ms) || !new Date(ms).toISOString().startsWith(`${day}`)) {
+    throw badInput(`'${text}' is not a date`, "Write it like '2024-12-31' or '2024-12-31 23:59:59'.");
+  }
+  return ms;
+}
+
+function instants(name: string, stepMs: number, length: number): Generator {
+  return {
+    usage: `${name}('2024-01-01', '2024-12-31')`,
+    arity: [2, 2],
+    make([from, to]) {
+      const [low, high] = [Math.floor(instantMs(from) / stepMs), Math.floor(instantMs(to) / stepMs)];
+      if (high < low) throw backwards(from.constant ?? null, to.constant ?? null);
+      return ({ random }) =>
+        new Date(random.integer(low, high) * stepMs).toISOString().slice(0, length).replace('T', ' ');
+    },
+  };
+}
+
+/** A template once for each item, with a fresh draw in each of its gaps. */
+function series(count: Expression, separator: string, template: string[], gaps: Expression[]): Draw {
+  return (scope) => {
+    const items = toWhole(count.draw(scope), 0, MAX_ITEMS);
+    const { item, rows } = scope;
+    const texts: string[] = [];
+    const values: Value[] = [];
+    let text = '';
+    for (let at = 1; at <= items; at++) {
+      scope.item = at;
+      scope.rows = undefined;
+      text += (at > 1 ? separator : '') + template[0];
+      for (const [gap, expression] of gaps.entries()) {
+        texts.push(text);
+        values.push(expression.draw(scope));
+        text = template[gap + 1] as string;
+      }
+    }
+    Object.assign(scope, { item, rows });
+    texts.push(text);
+    return new Fragment(texts, values);
+  };
+}
+
+function pure(usage: string, arity: Generator['arity'], apply: (...values: Value[]) => Value): Generator {
+  return { usage, arity, pure: true, make: (args) => (scope) => apply(...args.map((arg) => arg.draw(scope))) };
+}
+
+export const GENERATORS: Record<string, Generator> = {
+  uniform: {
+    usage: 'uniform(1, 1000)',
+    arity: [2, 2],
+    make:
+      ([low, high]) =>
+      (scope) =>
+        uniform(scope, low.draw(scope), high.draw(scope)),
+  },
+  zipf: {
+    usage: 'zipf(1, 1000) or zipf(1, 1000, 1.2)',
+    arity: [2, 3],
+    make:
+      ([low, high, exponent]) =>
+      (scope) =>
+        zipf(scope, low.draw(scope), high.draw(scope), exponent ? toNumber(exponent.draw(scope)) : 1),
+  },
+  gaussian: {
+    usage: 'gaussian(MEAN, DEVIATION)',
+    arity: [2, 2],
+    make:
+      ([mean, deviation]) =>
+      (scope) => {
+        const [centre, spread] = [mean.draw(scope), deviation.draw(scope)];
+        const places = Math.max(placesOf(centre), placesOf(spread));
+        return withPlaces(toNumber(centre) + toNumber(spread) * scope.random.normal(), places);
+      },
+  },
+  exponential: {
+    usage: 'exponential(MEAN)',
+    arity: [1, 1],
+    make:
+      ([mean]) =>
+      (scope) =>
+        withPlaces(toNumber(mean.draw(scope)) * scope.random.exponential(), 6),
+  },
+  sequence: {
+    usage: 'sequence(), sequence(START) or sequence(START, STEP)',
+    arity: [0, 2],
+    make([start, step], { name, draws }) {
+      const [first, stride] = [start ? known(start, 'the start') : 1, step ? known(step, 'the step') : 1];
+      return ({ counters }) => calculate('+', first, calculate('*', stride, counters.next(name, draws)));
+    },
+  },
+  choice: {
+    usage: "choice('new', 'paid', 'sent')",
+    arity: [1, MANY],
+    make: (args) => (scope) => (args[scope.random.integer(0, args.length - 1)] as Expression).draw(scope),
+  },
+  cycle: {
+    usage: 'cycle(1, 10, 100)',
+    arity: [1, MANY],
+    make:
+      (args, { name, draws }) =>
+      (scope) =>
+        (args[scope.counters.next(name, draws) % args.length] as Expression).draw(scope),
+  },
+  string: {
+    usage: 'string(LENGTH) or string(SHORTEST, LONGEST)',
+    arity: [1, 2],
+    make:
+      ([shortest, longest]) =>
+      (scope) => {
+        const low = toWhole(shortest.draw(scope), 0, MAX_STRING);
+        const length = longest ? scope.random.integer(low, toWhole(longest.draw(scope), low, MAX_STRING)) : low;
+        return randomString(scope.random, length);
+      },
+  },
+  pattern: {
+    usage: "pattern('^^-####')",
+    arity: [1, 1],
+    make([pattern]) {
+      const fill = patternFiller(toText(known(pattern, 'a pattern')));
+      return ({ random }) => fill(random);
+    },
+  },
+  uuid: {
+    usage: 'uuid()',
+    arity: [0, 0],
+    make:
+      () =>
+      ({ random }) =>
+        randomUuid(random),
+  },
+  date: instants('date', DAY_MS, 10),
+  datetime: instants('datetime', 1000, 19),
+  pick: {
+    usage: "pick('cities.csv', 'name') or pick('words.txt')",
+    arity: [1, 2],
+    make([file, name], site) {
+      const { table, values } = site.column(toText(known(file, 'a file')), name && toText(known(name, 'a column')));
+      return (scope) => {
+        scope.rows ??= new Map();
+        const row = scope.rows.get(table) ?? scope.random.integer(0, values.length - 1);
+        scope.rows.set(table, row);
+        return values[row] as string;
+      };
+    },
+  },
+  list: {
+    usage: 'list(10, uniform(1, 1000))',
+    arity: [2, 2],
+    list: true,
+    make: ([count, item]) => series(count, ', ', ['', ''], [item]),
+  },
+  rows: {
+    usage: 'rows(10, sequence(), string(20))',
+    arity: [2, MANY],
+    list: true,
+    make: ([count, ...columns]) => series(count, ', ', ['(', ...columns.slice(1).map(() => ', '), ')'], columns),
+  },
+  series: {
+    usage: "series(10, ' OR ', 'id = ?', uniform(1, 1000))",
+    arity: [3, MANY],
+    list: true,
+    make([count, separator, template, ...gaps]) {
+      const texts = toText(known(template, 'a template')).split('?');
+      if (texts.length !== gaps.length + 1) {
+        throw badInput(`the template has ${texts.length - 1} ? for ${gaps.length} values`, 'Give one value for each.');
+      }
+      return series(count, toText(known(separator, 'a separator')), texts, gaps);
+    },
+  },
+  number: pure("number(pick('orders.csv', 'id'))", [1, 1], (value) => {
+    const number = value instanceof Decimal ? value : numberFrom(toText(value).trim());
+    if (number === undefined) throw badInput(`'${value}' is not a number`, 'Write plain digits, with . as the point.');
+    return number;
+  }),
+  concat: pure("concat('user', id)", [1, MANY], (...values) => values.map(toText).join('')),
+  min: pure('min(a, b)', [2, MANY], (...values) => values.reduce((a, b) => (toNumber(b) < toNumber(a) ? b : a))),
+  max: pure('max(a, b)', [2, MANY], (...values) => values.reduce((a, b) => (toNumber(b) > toNumber(a) ? b : a))),
+  floor: pure('floor(a / b)', [1, 1], (value) => (isInteger(value) ? value : Math.floor(toNumber(value)))),
+  ceil: pure('ceil(a / b)', [1, 1], (value) => (isInteger(value) ? value : Math.ceil(toNumber(value)))),
+};

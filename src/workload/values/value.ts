@@ -1,0 +1,99 @@
+import { Decimal, type Literal } from '../../base/literal.js';
+import { badInput } from '../../base/problem.js';
+import type { Random } from '../../base/random.js';
+
+/** SQL that the workload's author wrote, with values in its gaps: `texts` has one item more than `values`. */
+export class Fragment {
+  constructor(
+    readonly texts: string[],
+    readonly values: Value[],
+  ) {}
+}
+
+export type Value = Literal | Fragment;
+
+/** What `sequence` and `cycle` remember. It outlives a reload, and keeps shards apart. */
+export class Counters {
+  private readonly drawn = new Map<string, number>();
+
+  constructor(
+    private readonly share = { index: 0, count: 1 },
+    /** Executions that this shard may have made before it was restarted. */
+    private readonly executionsBefore = 0,
+  ) {}
+
+  next(name: string, drawsPerExecution: number): number {
+    const drawn = this.drawn.get(name) ?? this.executionsBefore * drawsPerExecution;
+    this.drawn.set(name, drawn + 1);
+    return drawn * this.share.count + this.share.index;
+  }
+}
+
+/** The state of one execution's values. */
+export interface Scope {
+  readonly random: Random;
+  readonly counters: Counters;
+  readonly slots: Value[];
+  /** The number of the item that a list is drawing, from 1. */
+  item: number;
+  /** The row that each file has given to this execution, or to this item. */
+  rows: Map<object, number> | undefined;
+}
+
+export interface Expression {
+  draw(scope: Scope): Value;
+  /** Present when the value is known at load. */
+  constant?: Literal;
+}
+
+export function constant(value: Literal): Expression {
+  return { draw: () => value, constant: value };
+}
+
+export function toNumber(value: Value): number {
+  if (typeof value === 'number') return value;
+  if (typeof value === 'bigint' || value instanceof Decimal) return Number(String(value));
+  throw badInput(`${describeValue(value)} is not a number`, 'Turn digits from a file into one with number(…).');
+}
+
+export function toWhole(value: Value, min = Number.MIN_SAFE_INTEGER, max = Number.MAX_SAFE_INTEGER): number {
+  const number = toNumber(value);
+  if (!Number.isInteger(number))
+    throw badInput(`${number} is not a whole number`, 'Round it with floor(…) or ceil(…).');
+  if (number < min || number > max) throw badInput(`${value} is out of range`, `Keep it from ${min} to ${max}.`);
+  return number;
+}
+
+export function toText(value: Value): string {
+  if (value === null || value instanceof Fragment) throw badInput(`${describeValue(value)} is not text`);
+  return String(value);
+}
+
+function describeValue(value: Value): string {
+  return value instanceof Fragment ? 'a list' : value === null ? 'NULL' : `'${value}'`;
+}
+
+/** The value as SQL. `emit` turns each literal into its quoted form, or into a `?`. */
+export function writeValue(value: Value, emit: (literal: Literal) => string): string {
+  if (!(value instanceof Fragment)) return emit(value);
+  const { texts, values } = value;
+  let sql = texts[0] as string;
+  for (let at = 0; at < values.length; at++) {
+    sql += (endsInName(texts[at] as string) ? writeNamePart : writeValue)(values[at] as Value, emit) + texts[at + 1];
+  }
+  return sql;
+}
+
+/** A value that directly follows a name, as in `sbtest:n`, is part of that name. */
+function endsInName(text: string): boolean {
+  const last = text.charCodeAt(text.length - 1) | 0;
+  const letter = last | 32;
+  return (letter >= 97 && letter <= 122) || (last >= 48 && last <= 57) || last === 95 || last === 36;
+}
+
+function writeNamePart(value: Value, emit: (literal: Literal) => string): string {
+  if (value instanceof Fragment) return writeValue(value, emit);
+  const text = toText(value);
+  if (typeof value === 'number' ? Number.isSafeInteger(value) && value >= 0 : /^\w*$/.test(text)) return text;
+  throw badInput(`'${text}' cannot be part of a name`, 'Put a space before the colon to send it as a value.');
+}

@@ -1,0 +1,48 @@
+import { createInterface } from 'node:readline';
+import { Writable } from 'node:stream';
+import { badInput, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
+import type { Invocation } from '../config/settings.js';
+import type { Terminal } from '../output/terminal.js';
+import type { Workload, WorkloadChoice } from '../workload/workload.js';
+
+/** What every command is called with. It resolves to the exit code. */
+export type Command = (invocation: Invocation, terminal: Terminal) => Promise<number>;
+
+/** The work's result. If it throws a `Failure`, its problems join the others, to be listed together. */
+export async function gather<T>(problems: Problem[], work: () => T | Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    problems.push(...problemsOf(error));
+    return undefined as never;
+  }
+}
+
+/** Loads the scripts, and refuses with every problem of the flags, the option files and the scripts at once. */
+export async function acceptWorkload(
+  { settings, problems }: Invocation,
+  terminal: Terminal,
+  load: (choice: WorkloadChoice) => Promise<Workload>,
+): Promise<Workload> {
+  const workload = await gather(problems, () => load(settings));
+  refuseIfAny(problems);
+  for (const warning of workload.warnings) terminal.warn(warning);
+  return workload;
+}
+
+/** Asks for the password if a bare `-p` said to. It is not echoed. */
+export async function askPassword(invocation: Invocation): Promise<void> {
+  if (!invocation.askPassword || invocation.settings.demo) return;
+  invocation.askPassword = false;
+  const nowhere = new Writable({ write: (_chunk, _encoding, done) => done() });
+  const lines = createInterface({ input: process.stdin, output: nowhere, terminal: process.stdin.isTTY === true });
+  process.stderr.write('Enter password: ');
+  const password = await new Promise<string | undefined>((resolve) => {
+    lines.once('line', resolve).once('close', () => resolve(undefined));
+  });
+  lines.close();
+  process.stderr.write('\n');
+  if (password === undefined)
+    throw badInput('no password was entered', 'Type it at the prompt, or put it in simulator.cnf.');
+  invocation.settings.password = password;
+}

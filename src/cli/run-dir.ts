@@ -1,0 +1,151 @@
+import { execFileSync } from 'node:child_process';
+import {
+  chmodSync,
+  linkSync,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { basename, join } from 'node:path';
+import { cannotRun, codeOf, Failure, reasonOf } from '../base/problem.js';
+
+/** A socket's path must fit in about this many bytes. */
+const MAX_SOCKET_PATH = 100;
+const OWN_FILES = /^(SQL_ERRORS|run\.json|control\.sock|connsim\.log)/;
+
+/** Who holds a run directory. A process id alone could by now be another program's. */
+export interface Holder {
+  pid: number;
+  born: string;
+}
+
+/** Tells a process from any later one with its id. Undefined when there is none. */
+function birthOf(pid: number): string | undefined {
+  try {
+    if (process.platform !== 'linux') {
+      return execFileSync('ps', ['-o', 'lstart=', '-p', String(pid)], {
+        encoding: 'utf8',
+        env: { ...process.env, LC_ALL: 'C', TZ: 'UTC' },
+      }).trim();
+    }
+    const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
+    const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+    if (fields[0] === 'Z') return undefined;
+    return `${readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').trim()}/${fields[19]}`;
+  } catch {
+    return undefined;
+  }
+}
+
+export function isAlive({ pid, born }: Holder): boolean {
+  return Number.isInteger(pid) && pid > 0 && born !== undefined && birthOf(pid) === born;
+}
+
+/** The directory with the live run's state. It sits in a shared place, so it is trusted only if it is our own. */
+export class RunDir {
+  private readonly statePath: string;
+  private held = false;
+
+  constructor(readonly path: string) {
+    this.statePath = join(path, 'run.json');
+  }
+
+  /** Whoever can reach this socket may steer the run, with no token. */
+  get socketPath(): string {
+    const path = join(this.path, 'control.sock');
+    if (Buffer.byteLength(path) <= MAX_SOCKET_PATH) return path;
+    if (process.platform === 'linux') return `/proc/self/fd/${openSync(this.path, 'r')}/control.sock`;
+    throw cannotRun(
+      `the path of the run directory ${this.path} is too long for a socket`,
+      'Choose a shorter --run-dir.',
+    );
+  }
+
+  /** The run that is live here, if any. */
+  holder(): Holder | undefined {
+    if (!this.exists()) return undefined;
+    try {
+      const holder: Holder = JSON.parse(readFileSync(this.statePath, 'utf8'));
+      return isAlive(holder) ? holder : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
+  create(): void {
+    this.attempt(() => {
+      if (!this.exists()) mkdirSync(this.path, { recursive: true, mode: 0o700 });
+      this.exists();
+      const { mode } = lstatSync(this.path);
+      // A directory that holds other things, such as a home, is not ours to close.
+      const onlyOurs =
+        basename(this.path) === 'conn_pool_sim' || readdirSync(this.path).every((name) => OWN_FILES.test(name));
+      if (onlyOurs && !(mode & 0o1000)) chmodSync(this.path, 0o700);
+      else if (mode & 0o022) throw this.refusal('others may write to it');
+    });
+  }
+
+  claim(): void {
+    this.create();
+    this.attempt(() => {
+      // A link appears whole or not at all, so of two runs that start together exactly one gets it.
+      const draft = `${this.statePath}.${process.pid}`;
+      writeFileSync(draft, JSON.stringify({ pid: process.pid, born: birthOf(process.pid) }), { mode: 0o600 });
+      try {
+        for (let tries = 0; !this.held; tries++) this.tryToLink(draft, tries);
+      } finally {
+        rmSync(draft, { force: true });
+      }
+      rmSync(join(this.path, 'control.sock'), { force: true });
+    });
+  }
+
+  release(): void {
+    if (this.held) this.clear();
+    this.held = false;
+  }
+
+  /** Removes a run's state, and keeps its logs. */
+  clear(): void {
+    for (const name of ['control.sock', 'run.json']) rmSync(join(this.path, name), { force: true, recursive: true });
+  }
+
+  private tryToLink(draft: string, tries: number): void {
+    try {
+      linkSync(draft, this.statePath);
+      this.held = true;
+    } catch (error) {
+      if (codeOf(error) !== 'EEXIST' || tries > 3) throw error;
+      const holder = this.holder();
+      if (holder) {
+        const hint = 'End it with connsim stop, or give this run its own --run-dir and --listen.';
+        throw cannotRun(`another run (process ${holder.pid}) is live in ${this.path}`, hint);
+      }
+      this.clear();
+    }
+  }
+
+  private exists(): boolean {
+    const stat = this.attempt(() => lstatSync(this.path, { throwIfNoEntry: false }));
+    if (stat?.isSymbolicLink()) throw this.refusal('it is a symbolic link');
+    if (stat && !stat.isDirectory()) throw this.refusal('it is not a directory');
+    if (stat && process.getuid && stat.uid !== process.getuid()) throw this.refusal('another user owns it');
+    return stat !== undefined;
+  }
+
+  private attempt<T>(work: () => T): T {
+    try {
+      return work();
+    } catch (error) {
+      throw error instanceof Failure ? error : this.refusal(reasonOf(error));
+    }
+  }
+
+  private refusal(reason: string): Failure {
+    return cannotRun(`cannot use the run directory ${this.path}: ${reason}`, 'Name one of your own with --run-dir.');
+  }
+}

@@ -1,0 +1,34 @@
+import { constants } from 'node:os';
+import { isatty } from 'node:tty';
+
+/** npm passes on a Ctrl+C that the terminal has already sent to the whole group, so it arrives twice. */
+const ECHO_MS = process.env.npm_command ? 250 : 0;
+
+export interface SignalHandlers {
+  stop(signal: string): void;
+  /** Says whether it has dealt with a further signal. If not, the process exits at once. */
+  again?(): boolean;
+  hangUp?(): void;
+}
+
+/** The first SIGINT or SIGTERM stops gracefully, and the second exits at once. Gives a function that undoes this. */
+export function handleSignals({ stop, again, hangUp }: SignalHandlers): () => void {
+  const terminals = [0, 1, 2].filter((descriptor) => isatty(descriptor));
+  let firstMs: number | undefined;
+  const onSignal = (signal: NodeJS.Signals): void => {
+    // A closing terminal sends SIGHUP too. A run that took that for a reload would go on with nobody watching.
+    const terminalClosed = terminals.some((descriptor) => !isatty(descriptor));
+    if (signal === 'SIGHUP' && hangUp && !terminalClosed) hangUp();
+    else if (firstMs === undefined) {
+      firstMs = performance.now();
+      stop(signal);
+    } else if (signal !== 'SIGHUP' && performance.now() - firstMs >= ECHO_MS && !again?.()) {
+      process.exit(128 + constants.signals[signal]);
+    }
+  };
+  const signals = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+  for (const signal of signals) process.on(signal, onSignal);
+  return () => {
+    for (const signal of signals) process.off(signal, onSignal);
+  };
+}

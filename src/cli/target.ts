@@ -1,0 +1,24 @@
+import type { Invocation, Settings } from '../config/settings.js';
+import type { Connection } from '../db/connection.js';
+import type { SqlError } from '../db/errors.js';
+import { cannotConnect } from '../db/explain.js';
+import { Servers } from '../db/servers.js';
+import { askPassword } from './inputs.js';
+
+/** Does the work with settings that lead to a server: the configured one, or a demo server that lives that long. */
+export async function withServer<T>(invocation: Invocation, work: (settings: Settings) => Promise<T>): Promise<T> {
+  await askPassword(invocation);
+  if (!invocation.settings.demo) return work(invocation.settings);
+  const demo = new (await import('../db/demo-server.js')).DemoServer(invocation.settings);
+  try {
+    await demo.start();
+    return await work(demo.settings);
+  } finally {
+    await demo.stop();
+  }
+}
+
+/** One connection, or a `Failure` with the cause and the remedy. */
+export function connectOnce(settings: Settings, servers = new Servers(settings)): Promise<Connection> {
+  return servers.connect().catch((error: SqlError) => Promise.reject(cannotConnect(settings, error)));
+}

@@ -1,0 +1,196 @@
+import type { FieldPacket, QueryOptions } from 'mysql2';
+import type { Linked } from '../base/chain.js';
+import type { Literal } from '../base/literal.js';
+import { messageOf } from '../base/problem.js';
+import { deferred, within } from '../base/waiting.js';
+import type { Endpoint } from './endpoints.js';
+import { endsConnection, SqlError } from './errors.js';
+import { asSqlError } from './login.js';
+import * as wire from './wire/commands.js';
+import type { Driver, Link, Receiver } from './wire/link.js';
+import { ReplyReader } from './wire/reply-reader.js';
+
+export interface ReplyHandler {
+  onReply(error: SqlError | undefined): void;
+}
+
+export interface Decoded {
+  /** For each result, its rows or what the statement changed. */
+  results: (Record<string, unknown>[] | { affectedRows: number; insertId: number | string })[];
+}
+
+const MAX_PREPARED = 256;
+const CLOSE_WAIT_MS = 500;
+
+/** One session with a server. It carries one command at a time. */
+export class Connection implements Linked<Connection>, Receiver {
+  previous: Connection | undefined;
+  next: Connection | undefined;
+  readonly reader: ReplyReader;
+  /** Why the connection can no longer be used. */
+  lost: SqlError | undefined;
+  onLost: (() => void) | undefined;
+  /** Tells this start of this server from any other. Absent where the server, or a proxy, would not say. */
+  identity: string | undefined;
+  /** The server's status flags in a fresh session. */
+  freshStatus = 0;
+  /** Kept by the pool: the scripts served, and the reason to replace it once it is free. */
+  uses = 0;
+  retiring: string | undefined;
+  private handler: ReplyHandler | undefined;
+  /** Who reads the reply: our reader, mysql2, or both. */
+  private readers: 'own' | 'driver' | 'both' = 'own';
+  private prepared: Map<string, wire.Prepared> | undefined;
+
+  constructor(
+    private readonly link: Link,
+    private readonly driver: Driver,
+    readonly endpoint: Endpoint,
+    readonly version: string,
+  ) {
+    this.reader = new ReplyReader(!driver._inflatedPacketsParser);
+    link.takeOver(driver, this);
+    // mysql2 passes on the errors and the end of its socket. Under TLS it does not listen to the outer one.
+    const lose = (error?: unknown): void =>
+      this.fail(
+        new SqlError('connection_lost', error ? asSqlError(error).message : 'the server closed the connection'),
+      );
+    driver.removeAllListeners('error').on('error', lose);
+    driver.stream.on('error', lose).on('end', lose);
+    link.socket.on('close', () => lose());
+  }
+
+  get id(): number {
+    return this.driver.threadId;
+  }
+
+  /** Sends a command. The handler is always called, and never before this returns. */
+  send(command: Buffer, handler: ReplyHandler, toPrepare = false): void {
+    if (this.begin(handler, command.length, toPrepare)) this.link.write(command);
+  }
+
+  /** Runs a statement with a `?` for each value, and prepares it first if this session has not. */
+  execute(sql: string, values: readonly Literal[], handler: ReplyHandler): void {
+    this.prepared ??= new Map();
+    const known = this.prepared.get(sql);
+    if (known) this.send(wire.executeCommand(known, values), handler);
+    else this.prepareAndExecute(this.prepared, sql, values, handler);
+  }
+
+  /** `send` as a promise, which rejects with a `SqlError`. */
+  request(command: Buffer | string): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const bytes = typeof command === 'string' ? wire.queryCommand(command) : command;
+      this.send(bytes, { onReply: (error) => (error ? reject(error) : resolve()) });
+    });
+  }
+
+  /** Runs SQL whose rows are wanted. mysql2 decodes them, while our reader still follows the session's state. */
+  decode(options: QueryOptions): Promise<Decoded> {
+    return new Promise((resolve, reject) => {
+      if (!this.begin({ onReply: (error) => error && reject(error) }, Buffer.byteLength(options.sql) + 5)) return;
+      this.readers = 'both';
+      this.driver.query(options, (error, result, fields: (FieldPacket | FieldPacket[] | undefined)[] | undefined) => {
+        if (error) return reject(this.reader.error ?? this.lost ?? asSqlError(error));
+        // With several results, mysql2 gives a list of field lists, in which a result without rows has none.
+        const several = fields ? fields[0] === undefined || Array.isArray(fields[0]) : Array.isArray(result);
+        resolve({ results: (several ? result : [result]) as Decoded['results'] });
+      });
+    });
+  }
+
+  async rows(sql: string): Promise<Record<string, unknown>[]> {
+    const [first] = (await this.decode({ sql })).results;
+    return Array.isArray(first) ? first : [];
+  }
+
+  /** Gives the session a fresh start. Logging in again is the only way back to having no database. */
+  async reset(loginAgain: boolean): Promise<void> {
+    this.prepared = undefined;
+    if (!loginAgain) return this.request(wire.RESET);
+    const done = deferred();
+    if (this.begin({ onReply: done.reject }, 0)) {
+      this.readers = 'driver';
+      this.driver.changeUser({}, (error) => (error ? this.fail(asSqlError(error)) : done.resolve()));
+    }
+    await done.promise;
+    this.readers = 'own';
+    await this.request(wire.PING);
+  }
+
+  /** Says goodbye, so that the server counts no aborted client, and waits a moment for it to hang up. */
+  async close(): Promise<void> {
+    if (!this.lost && !this.handler) {
+      const gone = deferred();
+      this.onLost = gone.resolve;
+      this.link.write(wire.QUIT);
+      await within(CLOSE_WAIT_MS, gone.promise);
+    }
+    this.fail(new SqlError('connection_lost', 'connsim closed the connection'));
+  }
+
+  /** Ends the connection at once. A command that is under way fails with this error. */
+  fail(error: SqlError): void {
+    if (this.lost) return;
+    this.lost = error;
+    this.link.destroy();
+    this.onLost?.();
+    this.settle(error);
+  }
+
+  receive(bytes: Buffer, size: number): void {
+    if (this.lost) return;
+    const { reader, readers } = this;
+    let complete = false;
+    try {
+      if (readers !== 'driver') complete = reader.feed(bytes, size);
+      if (readers !== 'own') this.link.toDriver(Buffer.from(bytes.subarray(0, size)));
+    } catch (error) {
+      this.fail(error instanceof SqlError ? error : new SqlError('protocol_error', messageOf(error)));
+      return;
+    }
+    if (!complete) return;
+    this.readers = 'own';
+    const { error } = reader;
+    if (error && (!this.handler || endsConnection(error))) this.fail(error);
+    else if (reader.overrun) {
+      // The reply itself was whole and stands. What follows it is most often a server's goodbye.
+      const { handler } = this;
+      this.handler = undefined;
+      this.fail(new SqlError('connection_lost', 'the server sent more than its reply'));
+      handler?.onReply(error);
+    } else this.settle(error);
+  }
+
+  private begin(handler: ReplyHandler, commandBytes: number, toPrepare = false): boolean {
+    this.reader.expect(wire.packetsIn(commandBytes), toPrepare);
+    if (this.lost) setImmediate(() => handler.onReply(this.lost));
+    else this.handler = handler;
+    return !this.lost;
+  }
+
+  private settle(error: SqlError | undefined): void {
+    const { handler } = this;
+    this.handler = undefined;
+    handler?.onReply(error);
+  }
+
+  private prepareAndExecute(
+    cache: Map<string, wire.Prepared>,
+    sql: string,
+    values: readonly Literal[],
+    handler: ReplyHandler,
+  ): void {
+    for (const [oldest, { id }] of cache) {
+      if (cache.size < MAX_PREPARED || this.lost) break;
+      cache.delete(oldest);
+      this.link.write(wire.closeCommand(id));
+    }
+    const onReply = (error: SqlError | undefined): void => {
+      if (!error) cache.set(sql, { id: this.reader.statementId, types: [] });
+      if (error) handler.onReply(error);
+      else this.execute(sql, values, handler);
+    };
+    this.send(wire.prepareCommand(sql), { onReply }, true);
+  }
+}

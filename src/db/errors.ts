@@ -1,0 +1,38 @@
+/** A failure on a connection. `code` is the server's number, or a short word such as `connection_lost`. */
+export class SqlError extends Error {
+  constructor(
+    readonly code: string,
+    message: string,
+  ) {
+    super(message);
+  }
+
+  /** Whether a server said it, which shows that one is there. */
+  get fromServer(): boolean {
+    return /^\d+$/.test(this.code);
+  }
+}
+
+/** The server closes the connection after these: shutdown, network errors, a kill, a timeout. */
+const LAST_WORDS = new Set(
+  [1053, 1152, 1153, 1154, 1155, 1156, 1157, 1158, 1159, 1160, 1161, 1184, 1927, 2006, 2013, 3169, 4031].map(String),
+);
+
+export function endsConnection(error: SqlError): boolean {
+  return LAST_WORDS.has(error.code);
+}
+
+export function isReadOnlyRefusal({ code, message }: SqlError): boolean {
+  // 1290 also answers for other options, such as --secure-file-priv.
+  return code === '1792' || code === '1836' || (code === '1290' && /read.only/i.test(message));
+}
+
+export function isConnectionLimit({ code }: SqlError): boolean {
+  return code === '1040' || code === '1203' || code === '1226' || code === '1135';
+}
+
+/** Whether waiting could help: the server is not there yet, is full, or is starting or stopping. */
+export function mayPass(error: SqlError): boolean {
+  if (error.fromServer) return isConnectionLimit(error) || endsConnection(error) || error.code === '1047';
+  return !['tls', 'login', 'EACCES', 'EMFILE'].includes(error.code);
+}

@@ -1,0 +1,137 @@
+import { formatSeconds, LONGEST_TIMER_MS } from '../base/units.js';
+import type { Settings } from '../config/settings.js';
+import { Connection } from './connection.js';
+import { type Endpoint, endpointsOf } from './endpoints.js';
+import { SqlError } from './errors.js';
+import { asSqlError, Login } from './login.js';
+import { Link } from './wire/link.js';
+
+/** The upper bits of UUID_SHORT() hold the server's start time, which tells a restarted server from its past self. */
+const WHO_ANSWERS =
+  "SELECT CONNECTION_ID() AS id, CONCAT_WS(' ', @@hostname, @@port, @@server_id, @@datadir, UUID_SHORT() >> 24) AS server";
+const READ_ONLY_SWITCHES =
+  "SHOW VARIABLES WHERE Variable_name IN ('read_only', 'innodb_read_only', 'tx_read_only', 'transaction_read_only')";
+
+/** The configured hosts, and the way to a fresh session on one of them. Names are resolved anew each time. */
+export class Servers {
+  readonly endpoints: Endpoint[];
+  /** Where new connections go first. */
+  preferred: Endpoint;
+  private readonly login: Login;
+  private readonly opening = new Set<Link>();
+  private attempts = 0;
+  private closed = false;
+
+  /** Throws a `Failure` if a key or certificate cannot be read. */
+  constructor(private readonly settings: Settings) {
+    this.endpoints = endpointsOf(settings);
+    this.preferred = this.endpoints[0] as Endpoint;
+    this.login = new Login(settings);
+  }
+
+  /** A connection to the preferred host, or else to the first other that answers. Rejects with a `SqlError`. */
+  async connect(): Promise<Connection> {
+    let failure: SqlError | undefined;
+    for (const endpoint of this.inOrder()) {
+      try {
+        const connection = await this.connectTo(endpoint);
+        if (failure) this.preferred = endpoint;
+        return connection;
+      } catch (error) {
+        // What a server said tells more than another's silence.
+        if (!failure?.fromServer && (!failure || (error as SqlError).fromServer)) failure = error as SqlError;
+      }
+    }
+    throw failure;
+  }
+
+  async connectTo(endpoint: Endpoint): Promise<Connection> {
+    if (this.closed) throw new SqlError('connection_lost', 'the run has ended');
+    const { bindAddresses = [], connectTimeoutMs } = this.settings;
+    let link: Link | undefined;
+    let late: SqlError | undefined;
+    const giveUp = (): void => {
+      late = new SqlError('connect_timeout', `no answer within ${formatSeconds(connectTimeoutMs / 1000)}`);
+      link?.destroy();
+    };
+    const timer = setTimeout(giveUp, Math.min(connectTimeoutMs || LONGEST_TIMER_MS, LONGEST_TIMER_MS));
+    try {
+      link = new Link(endpoint, bindAddresses[this.attempts++ % bindAddresses.length]);
+      this.opening.add(link);
+      const { driver, greeting } = await this.login.perform(link, endpoint);
+      const connection = new Connection(link, driver, endpoint, greeting.version);
+      await identify(connection);
+      await this.startSession(connection);
+      return connection;
+    } catch (error) {
+      link?.destroy();
+      throw late ?? asSqlError(error);
+    } finally {
+      clearTimeout(timer);
+      if (link) this.opening.delete(link);
+    }
+  }
+
+  /** Sets up a new or a reset session. */
+  async startSession(connection: Connection, afterReset = false): Promise<void> {
+    const { characterSet, initCommand } = this.settings;
+    // MySQL's reset forgets the character set of the handshake. MariaDB's keeps it.
+    if (characterSet !== 'utf8mb4' || (afterReset && !/mariadb/i.test(connection.version))) {
+      await connection.request(`SET NAMES ${characterSet}`);
+    }
+    if (initCommand) {
+      await connection.request(initCommand).catch((error: SqlError) => {
+        throw new SqlError(error.code, `init-command failed: ${error.message}`);
+      });
+    }
+    connection.freshStatus = connection.reader.status;
+  }
+
+  /** Asks the hosts at once, and prefers the first in order that takes writes. Gives that server's identity. */
+  async findWritable(): Promise<{ identity: string | undefined } | undefined> {
+    const answers = this.inOrder().map((endpoint) => this.askIfWritable(endpoint));
+    for (const answer of answers) {
+      const writable = await answer;
+      if (!writable) continue;
+      this.preferred = writable.endpoint;
+      return { identity: writable.identity };
+    }
+    return undefined;
+  }
+
+  /** Ends every attempt that is under way, and refuses new ones. */
+  close(): void {
+    this.closed = true;
+    for (const link of this.opening) link.destroy();
+  }
+
+  private inOrder(): Endpoint[] {
+    return [this.preferred, ...this.endpoints.filter((endpoint) => endpoint !== this.preferred)];
+  }
+
+  private async askIfWritable(endpoint: Endpoint): Promise<Connection | undefined> {
+    const connection = await this.connectTo(endpoint).catch(() => undefined);
+    if (!connection) return undefined;
+    const switches = await this.briefly(connection, connection.rows(READ_ONLY_SWITCHES)).catch(() => undefined);
+    void connection.close();
+    return switches?.every(({ Value }) => Value === 'OFF') ? connection : undefined;
+  }
+
+  /** Bounds connsim's own work on a connection by the connect timeout, so that a silent peer cannot hold it. */
+  async briefly<T>(connection: Connection, work: Promise<T>): Promise<T> {
+    const limitMs = Math.min(this.settings.connectTimeoutMs || 10_000, LONGEST_TIMER_MS);
+    const timer = setTimeout(() => connection.fail(new SqlError('connection_lost', 'the server fell silent')), limitMs);
+    return work.finally(() => clearTimeout(timer));
+  }
+}
+
+async function identify(connection: Connection): Promise<void> {
+  try {
+    const [row] = await connection.rows(WHO_ANSWERS);
+    // Where the ids differ, a proxy lends its own connections out, and no id is safe to kill.
+    if (Number(row?.id) === connection.id) connection.identity = String(row?.server);
+  } catch (error) {
+    if (connection.lost) throw error;
+    await connection.request('DO 0');
+  }
+}

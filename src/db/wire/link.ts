@@ -1,0 +1,87 @@
+import { writeSync } from 'node:fs';
+import { connect, type Socket } from 'node:net';
+import type { Connection as PublicDriver } from 'mysql2';
+import type { Endpoint } from '../endpoints.js';
+
+interface Parser {
+  execute(bytes: Buffer): void;
+}
+
+/** The parts of mysql2 that it does not publish. They are why its version is pinned. */
+export interface Driver extends PublicDriver {
+  stream: Socket;
+  packetParser: Parser;
+  _inflatedPacketsParser?: Parser;
+  _resetSequenceId(): void;
+  write(bytes: Buffer): void;
+  startTLS(onSecure: (error?: Error) => void): void;
+}
+
+export interface Receiver {
+  /** The bytes hold only until it returns. */
+  receive(bytes: Buffer, size: number): void;
+}
+
+/** Every socket of a thread reads into this one buffer. */
+const incoming = Buffer.allocUnsafeSlow(64 * 1024);
+/** After this much silence the kernel starts to probe, which finds a peer that has vanished. */
+const KEEP_ALIVE_MS = 10_000;
+
+/**
+ * The bytes of one connection. They are mysql2's until `takeOver`. From then on a plain socket is read and written
+ * directly, while TLS and compression stay with mysql2 and are tapped where their plain bytes come out.
+ */
+export class Link {
+  readonly socket: Socket;
+  /** Hands bytes to mysql2's packet parser. */
+  toDriver: (bytes: Buffer) => void = () => {};
+  private direct: Receiver | undefined;
+  private driver: Driver | undefined;
+  private descriptor = -1;
+
+  constructor(endpoint: Endpoint, localAddress: string | undefined) {
+    const onread = {
+      buffer: incoming,
+      callback: (size: number): boolean => {
+        if (this.direct) this.direct.receive(incoming, size);
+        else this.socket.emit('data', Buffer.from(incoming.subarray(0, size)));
+        return true;
+      },
+    };
+    const tcp = { localAddress, noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEP_ALIVE_MS };
+    this.socket = connect('path' in endpoint ? { ...endpoint, onread } : { ...endpoint, ...tcp, onread });
+  }
+
+  takeOver(driver: Driver, receiver: Receiver): void {
+    this.driver = driver;
+    const parser = driver._inflatedPacketsParser ?? driver.packetParser;
+    this.toDriver = parser.execute.bind(parser);
+    if (driver._inflatedPacketsParser || driver.stream !== this.socket) {
+      parser.execute = (bytes) => receiver.receive(bytes, bytes.length);
+    } else {
+      this.direct = receiver;
+      this.descriptor = (this.socket as Socket & { _handle?: { fd: number } })._handle?.fd ?? -1;
+    }
+  }
+
+  /** Sends one command. The bytes may be reused once it returns. */
+  write(command: Buffer): void {
+    let written = 0;
+    // One system call, without a stream's queue and callbacks. Once destroyed, the number may be another file's.
+    if (this.descriptor >= 0 && !this.socket.destroyed && this.socket.writableLength === 0) {
+      try {
+        written = writeSync(this.descriptor, command);
+      } catch {
+        // The socket is full or broken. The stream waits for room, or reports the cause.
+      }
+      if (written === command.length) return;
+    }
+    this.driver?._resetSequenceId();
+    this.driver?.write(Buffer.from(command.subarray(written)));
+  }
+
+  destroy(): void {
+    this.driver?.stream.destroy();
+    this.socket.destroy();
+  }
+}

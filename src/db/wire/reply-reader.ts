@@ -1,0 +1,158 @@
+import { SqlError } from '../errors.js';
+import { MAX_PAYLOAD } from './commands.js';
+
+export const STATUS = { inTransaction: 1, autocommit: 2, moreResults: 8, noBackslashEscapes: 0x200 } as const;
+
+const IDLE = 0;
+const FIRST = 1;
+const COLUMNS = 2;
+const ROWS = 3;
+const PREPARING = 4;
+const DEFINITIONS = 5;
+
+const OK = 0x00;
+const END = 0xfe;
+const ERROR = 0xff;
+const PROGRESS = 0xffff;
+/** No OK or error packet comes near this size. */
+const MAX_READ_PACKET = 1024 * 1024;
+
+function malformed(what: string): SqlError {
+  return new SqlError('protocol_error', `the server's reply is malformed: ${what}`);
+}
+
+/**
+ * Follows one reply at a time through the text or the binary protocol. It walks packet headers and reads only OK,
+ * error and end packets: rows are counted, never decoded or kept, so memory does not depend on a result's size.
+ * This is the hot path, and is plain and imperative to allocate nothing on it.
+ */
+export class ReplyReader {
+  rows = 0;
+  /** The server's status flags as last reported. An error reports none. */
+  status = 0;
+  error: SqlError | undefined;
+  statementId = 0;
+  /** Bytes followed the end of the reply, so the connection is out of step. */
+  overrun = false;
+  private state = IDLE;
+  private sequence = 0;
+  /** Packets of column or parameter definitions still to come. */
+  private definitions = 0;
+  /** Bytes of the present packet that have yet to arrive, and will be passed over. */
+  private skip = 0;
+  private continued = false;
+  /** The start of a packet that cannot be judged until more of it arrives. */
+  private held: Buffer | undefined;
+
+  /** Inside compressed frames the server does not number packets reliably. */
+  constructor(private readonly checksSequence = true) {}
+
+  expect(sequence: number, toPrepare = false): void {
+    this.state = toPrepare ? PREPARING : FIRST;
+    this.sequence = sequence;
+    this.rows = 0;
+    this.error = undefined;
+  }
+
+  /** Says whether the reply is complete. Throws a `SqlError` if it is malformed. The bytes are not kept. */
+  feed(bytes: Buffer, size: number): boolean {
+    let chunk = bytes;
+    let end = size;
+    if (this.held) {
+      chunk = Buffer.concat([this.held, bytes.subarray(0, size)]);
+      end = chunk.length;
+      this.held = undefined;
+    }
+    let at = this.skip;
+    while (at + 4 <= end) {
+      const length = (chunk[at] as number) | ((chunk[at + 1] as number) << 8) | ((chunk[at + 2] as number) << 16);
+      const start = at + 4;
+      let marker = -1;
+      let passed = this.continued;
+      if (!passed) {
+        if (length === 0) throw malformed('an empty packet');
+        if (start === end) break;
+        marker = chunk[start] as number;
+        // A row can begin with the end marker too, but only when it is longer than any end packet.
+        passed = this.state === ROWS && marker !== ERROR && (marker !== END || length >= 9);
+      }
+      // A server that is closing the connection numbers its last error as it likes.
+      if (chunk[at + 3] !== (this.sequence & 0xff) && this.checksSequence && marker !== ERROR) {
+        throw malformed('a packet is out of order');
+      }
+      if (passed) {
+        if (!this.continued) this.rows++;
+        this.continued = length === MAX_PAYLOAD;
+      } else {
+        if (length > MAX_READ_PACKET) throw malformed('a packet is too long');
+        if (start + length > end) break;
+        if (this.read(chunk, start, start + length, marker)) {
+          this.state = IDLE;
+          this.skip = 0;
+          this.overrun = start + length < end;
+          return true;
+        }
+      }
+      this.sequence++;
+      at = start + length;
+    }
+    this.skip = at > end ? at - end : 0;
+    if (at < end) this.held = Buffer.from(chunk.subarray(at, end));
+    return false;
+  }
+
+  /** Takes a whole packet that is not a row, and says whether it ends the reply. */
+  private read(chunk: Buffer, start: number, end: number, marker: number): boolean {
+    if (marker === ERROR) return this.readError(chunk, start, end);
+    switch (this.state) {
+      case ROWS:
+        return this.readStatus(chunk, start + 3, end);
+      case FIRST:
+        if (marker === OK) return this.readStatus(chunk, afterNumber(chunk, afterNumber(chunk, start + 1)), end);
+        if (marker === 0xfb) throw new SqlError('protocol_error', 'the server asked for a file, and was not sent one');
+        if (marker > 0xfc || (marker === 0xfc && end - start < 3)) throw malformed('no column count');
+        this.definitions = marker === 0xfc ? chunk.readUInt16LE(start + 1) : marker;
+        this.state = COLUMNS;
+        return false;
+      case COLUMNS:
+        if (this.definitions-- === 0) this.state = ROWS;
+        if ((marker === END) !== (this.state === ROWS)) throw malformed('the columns do not match their count');
+        return false;
+      case PREPARING: {
+        if (marker !== OK || end - start < 9) throw malformed('no statement number');
+        this.statementId = chunk.readUInt32LE(start + 1);
+        const [columns, parameters] = [chunk.readUInt16LE(start + 5), chunk.readUInt16LE(start + 7)];
+        // Each list that is not empty is followed by an end packet.
+        this.definitions = columns + Math.sign(columns) + parameters + Math.sign(parameters);
+        this.state = DEFINITIONS;
+        return this.definitions === 0;
+      }
+      case DEFINITIONS:
+        return --this.definitions === 0;
+      default:
+        throw malformed('nothing was asked');
+    }
+  }
+
+  private readStatus(chunk: Buffer, at: number, end: number): boolean {
+    if (!(at + 2 <= end)) throw malformed('a packet is too short');
+    this.status = (chunk[at] as number) | ((chunk[at + 1] as number) << 8);
+    this.state = FIRST;
+    return (this.status & STATUS.moreResults) === 0;
+  }
+
+  private readError(chunk: Buffer, start: number, end: number): boolean {
+    if (end - start < 3) throw malformed('a packet is too short');
+    const code = chunk.readUInt16LE(start + 1);
+    if (code === PROGRESS) return false;
+    const hasSqlState = end - start >= 9 && chunk[start + 3] === 0x23;
+    this.error = new SqlError(String(code), chunk.toString('utf8', start + (hasSqlState ? 9 : 3), end));
+    return true;
+  }
+}
+
+/** The position after a length-encoded number. */
+function afterNumber(chunk: Buffer, at: number): number {
+  const first = chunk[at] as number;
+  return at + (first < 0xfc ? 1 : first === 0xfc ? 3 : first === 0xfd ? 4 : 9);
+}

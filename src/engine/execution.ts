@@ -1,0 +1,175 @@
+import type { Linked } from '../base/chain.js';
+import { type Literal, quote } from '../base/literal.js';
+import { Failure, messageOf } from '../base/problem.js';
+import type { Random } from '../base/random.js';
+import { LONGEST_TIMER_MS } from '../base/units.js';
+import type { Settings } from '../config/settings.js';
+import type { Connection, ReplyHandler } from '../db/connection.js';
+import { SqlError } from '../db/errors.js';
+import { queryCommand, useCommand } from '../db/wire/commands.js';
+import { STATUS } from '../db/wire/reply-reader.js';
+import { type Action, Cursor } from '../workload/cursor.js';
+import type { Effect } from '../workload/effects.js';
+import type { Query, Script } from '../workload/script.js';
+import { type Counters, toNumber } from '../workload/values/value.js';
+import { Leftovers } from './leftovers.js';
+import { runProgram } from './program-runner.js';
+
+/** Whoever starts executions: the engine, a stage, or a comparison. */
+export interface Host {
+  readonly settings: Settings;
+  readonly counters: Counters;
+  readonly defines: ReadonlyMap<string, Literal>;
+  /** A statement has been answered. */
+  answered(rows: number): void;
+  /** `first` says that this is the error that fails the script; under `--force` more may follow. */
+  failed(execution: Execution, line: number, error: SqlError, first: boolean): void;
+  /** Called once unless it is abandoned, and never before `start` has returned. */
+  finished(execution: Execution): void;
+  /** Sends a statement in the execution's place, to look at it or at its rows. */
+  intercept?(execution: Execution, sql: string, line: number): Promise<void>;
+}
+
+/** The protocol counts a statement's parameters in 16 bits. */
+const MAX_PARAMETERS = 65_535;
+const USE: Effect[] = [{ kind: 'use' }];
+
+const withBackslashes = (value: Literal): string => quote(value, true);
+const withoutBackslashes = (value: Literal): string => quote(value, false);
+
+/**
+ * One script from its due time to its end. This is the hot path: it runs on callbacks, so that a statement costs
+ * no promise.
+ */
+export class Execution implements Linked<Execution>, ReplyHandler {
+  previous: Execution | undefined;
+  next: Execution | undefined;
+  /** When the engine saw that it was due, and when it got its connection. */
+  noticedMs: number;
+  startMs: number;
+  connection!: Connection;
+  cursor!: Cursor;
+  leftovers: Leftovers | undefined;
+  failed = false;
+  over = false;
+  /** The timer of a sleep. */
+  timer: NodeJS.Timeout | undefined;
+  private effects: readonly Effect[] | undefined;
+
+  constructor(
+    readonly host: Host,
+    readonly script: Script,
+    readonly random: Random,
+    readonly dueMs: number,
+  ) {
+    this.noticedMs = dueMs;
+    this.startMs = dueMs;
+  }
+
+  start(connection: Connection, onDraw?: Cursor['onDraw']): void {
+    this.connection = connection;
+    this.cursor = new Cursor(this.script, this.random, this.host.counters);
+    this.cursor.onDraw = onDraw;
+    if (this.script.program) void runProgram(this, this.script.program).then(() => this.finish());
+    else if (!this.proceed()) setImmediate(() => this.finish());
+  }
+
+  /** Stops following the script. Its connection is no longer fit for use. */
+  abandon(): void {
+    this.over = true;
+    clearTimeout(this.timer);
+  }
+
+  onReply(error: SqlError | undefined): void {
+    if (this.over) return;
+    this.host.answered(this.connection.reader.rows);
+    if (this.effects) this.note(this.effects, !error);
+    this.effects = undefined;
+    if (error) this.fail(this.cursor.line, error);
+    const stops = error && (!this.host.settings.force || this.connection.lost);
+    if (stops || !this.proceed()) this.finish();
+  }
+
+  fail(line: number, error: SqlError): void {
+    const first = !this.failed;
+    this.failed = true;
+    this.host.failed(this, line, error, first);
+  }
+
+  note(effects: readonly Effect[], succeeded: boolean): void {
+    if (effects.length === 0) return;
+    this.leftovers ??= new Leftovers();
+    this.leftovers.note(effects, succeeded);
+  }
+
+  /** How a value is written for this session as it is now. */
+  quoter(): (value: Literal) => string {
+    const plain = this.connection.reader.status & STATUS.noBackslashEscapes ? withoutBackslashes : withBackslashes;
+    if (this.speaksUtf8()) return plain;
+    return (value) =>
+      typeof value === 'string' && /[^\0-\x7f]/.test(value)
+        ? `_utf8mb4 X'${Buffer.from(value).toString('hex')}'`
+        : plain(value);
+  }
+
+  private speaksUtf8(): boolean {
+    return this.script.encoding === 'utf8' && this.host.settings.characterSet === 'utf8mb4';
+  }
+
+  /** Begins the next action, and says whether there was one. */
+  private proceed(): boolean {
+    try {
+      const action = this.cursor.next();
+      if (action) this.perform(action);
+      return action !== undefined;
+    } catch (error) {
+      const message = error instanceof Failure ? error.problems[0]?.message : undefined;
+      this.fail(this.cursor.line, new SqlError('bad_value', message ?? messageOf(error)));
+      return false;
+    }
+  }
+
+  private perform(action: Action): void {
+    if (action.kind === 'query') this.query(action);
+    else if (action.kind === 'use') {
+      this.effects = USE;
+      this.connection.send(useCommand(action.database, this.script.encoding), this);
+    } else {
+      const ms = Math.min(toNumber(action.seconds.draw(this.cursor)) * 1000, LONGEST_TIMER_MS);
+      this.timer = setTimeout(() => this.proceed() || this.finish(), Math.max(0, Math.round(ms)));
+    }
+  }
+
+  private query(query: Query): void {
+    const { connection, cursor, host, script } = this;
+    if (query.effects.length > 0) this.effects = query.effects;
+    if (host.intercept) {
+      const answer = (error?: SqlError): void => this.onReply(error);
+      host.intercept(this, cursor.write(query, this.quoter()), query.line).then(() => answer(), answer);
+      return;
+    }
+    // A prepared statement stays with the database that it was prepared in, so none is used after a USE.
+    if (host.settings.prepared && query.preparable && this.speaksUtf8() && !this.leftovers?.changedDatabase) {
+      const values: Literal[] = [];
+      const sql = cursor.write(query, (value) => {
+        values.push(value);
+        return '?';
+      });
+      if (values.length <= MAX_PARAMETERS) {
+        connection.execute(sql, values, this);
+        return;
+      }
+    }
+    if (query.template) connection.send(queryCommand(cursor.write(query, this.quoter()), script.encoding), this);
+    else {
+      query.packet ??= Buffer.from(queryCommand(query.sql, script.encoding));
+      connection.send(query.packet, this);
+    }
+  }
+
+  private finish(): void {
+    if (this.over) return;
+    this.over = true;
+    this.host.finished(this);
+  }
+}

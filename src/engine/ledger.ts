@@ -1,0 +1,46 @@
+import { observe } from '../stats/histogram.js';
+import { addError, emptyInterval, type Interval, type Outcome, tallyOf } from '../stats/interval.js';
+import { Labels } from '../stats/labels.js';
+import type { Execution } from './execution.js';
+import type { ScriptError } from './shard.js';
+
+const ERROR_BATCH = 1000;
+
+/** One shard's counts since they were last collected. */
+export class Ledger {
+  interval: Interval = emptyInterval(0);
+  readonly labels = new Labels();
+  private errors: ScriptError[] = [];
+
+  constructor(private readonly onErrors: (batch: ScriptError[]) => void) {}
+
+  ok({ script, dueMs, startMs }: Execution, nowMs: number): void {
+    const tally = tallyOf(this.interval, this.labels.of(script.name));
+    tally.ok++;
+    observe(tally.latency, nowMs - dueMs);
+    observe(tally.service, nowMs - startMs);
+  }
+
+  notOk(script: string, outcome: Exclude<Outcome, 'ok'>, count = 1): void {
+    tallyOf(this.interval, this.labels.of(script))[outcome] += count;
+  }
+
+  error(script: string, line: number, { code, message }: { code: string; message: string }): void {
+    addError(this.interval, { script: this.labels.of(script), code, count: 1, line, message });
+    if (this.errors.push({ timeMs: Date.now(), script, line, code, message }) >= ERROR_BATCH) this.flushErrors();
+  }
+
+  /** Closes the interval and begins the next. */
+  take(nowMs: number): Interval {
+    this.flushErrors();
+    const { interval } = this;
+    interval.endMs = Math.max(nowMs, interval.startMs);
+    this.interval = emptyInterval(interval.endMs);
+    return interval;
+  }
+
+  private flushErrors(): void {
+    if (this.errors.length > 0) this.onErrors(this.errors);
+    this.errors = [];
+  }
+}

@@ -1,0 +1,88 @@
+import type { Literal } from '../base/literal.js';
+import { messageOf } from '../base/problem.js';
+import { SqlError } from '../db/errors.js';
+import { STATUS } from '../db/wire/reply-reader.js';
+import type { Parameter, QueryResult, ScriptApi } from '../workload/api.js';
+import { effectsOf } from '../workload/effects.js';
+import { lineInProgram, type Program } from '../workload/program.js';
+import { maskQuotesAndComments } from '../workload/split.js';
+import type { Execution } from './execution.js';
+
+/** Runs a `*.connsim.mjs` script on an execution's connection. It never rejects: an exception is the script's error. */
+export async function runProgram(execution: Execution, program: Program): Promise<void> {
+  const { host, random } = execution;
+  let open = true;
+  // Calls take turns, so that one that is not awaited cannot overlap another or outlive the script.
+  let last: Promise<unknown> = Promise.resolve();
+  const inTurn = <T>(work: () => Promise<T>): Promise<T> => {
+    const ended = (): Promise<T> => Promise.reject(new SqlError('script_ended', 'the script has ended'));
+    const result = open ? last.then(() => (execution.over ? ended() : work())) : ended();
+    last = result.catch(() => {});
+    return result;
+  };
+  const api: ScriptApi = {
+    query(sql, values) {
+      const caller = new Error();
+      return inTurn(() =>
+        query(execution, sql, values).catch((error: Error) =>
+          Promise.reject(Object.assign(error, { stack: caller.stack })),
+        ),
+      );
+    },
+    sleep: (ms) => inTurn(() => new Promise((resolve) => Object.assign(execution, { timer: setTimeout(resolve, ms) }))),
+    random: {
+      fraction: () => random.fraction(),
+      integer: (low, high) => random.integer(low, high),
+      choice: (items) => items[random.integer(0, items.length - 1)] as (typeof items)[number],
+    },
+    defines: Object.fromEntries([...host.defines].map(([name, value]) => [name, plainValue(value)])),
+  };
+  try {
+    await program(api);
+  } catch (error) {
+    const failure = error instanceof SqlError ? error : new SqlError('exception', messageOf(error));
+    if (!execution.over) execution.fail(lineInProgram(error), failure);
+  }
+  open = false;
+  await last;
+}
+
+function plainValue(value: Literal): number | string {
+  return typeof value === 'string' || typeof value === 'bigint' ? String(value) : Number(String(value));
+}
+
+function literalOf(value: Parameter): Literal {
+  if (value instanceof Date) return value.toISOString().slice(0, 23).replace('T', ' ');
+  if (typeof value === 'boolean') return Number(value);
+  if (value === null || typeof value === 'string' || typeof value === 'bigint' || Number.isFinite(value)) return value;
+  throw new TypeError(`${String(value)} cannot be sent as a value`);
+}
+
+async function query(
+  execution: Execution,
+  text: string,
+  values: Parameters<ScriptApi['query']>[1] = [],
+): Promise<QueryResult> {
+  const { connection, host } = execution;
+  const code = maskQuotesAndComments(text, !(connection.reader.status & STATUS.noBackslashEscapes));
+  const marks = [...code.matchAll(/\?/g)].map(({ index }) => index);
+  if (marks.length !== values.length) throw new TypeError(`the SQL has ${marks.length} ? for ${values.length} values`);
+  const quote = execution.quoter();
+  const written = values.map((value) =>
+    [value]
+      .flat()
+      .map((item) => quote(literalOf(item as Parameter)))
+      .join(', '),
+  );
+  const sql = [-1, ...marks].map((mark, at) => text.slice(mark + 1, marks[at]) + (written[at] ?? '')).join('');
+  const effects = effectsOf({ sql: text, code });
+  execution.note(effects, false);
+  try {
+    const [first] = (await connection.decode({ sql })).results;
+    execution.note(effects, true);
+    if (Array.isArray(first)) return { rows: first, affectedRows: 0, insertId: 0 };
+    return { rows: [], affectedRows: first?.affectedRows ?? 0, insertId: first?.insertId ?? 0 };
+  } finally {
+    if (!execution.over) host.answered(connection.reader.rows);
+  }
+}

@@ -1,0 +1,179 @@
+import { randomBytes } from 'node:crypto';
+import { EventEmitter } from 'node:events';
+import { describeProblem, type Problem } from '../base/problem.js';
+import { deferred } from '../base/waiting.js';
+import type { Settings } from '../config/settings.js';
+import { SqlError } from '../db/errors.js';
+import { poolFallsShort } from '../db/explain.js';
+import { combine, type Interval } from '../stats/interval.js';
+import { Labels } from '../stats/labels.js';
+import { type Context, type State, type Status, type Summary, statusOf, summaryOf } from '../stats/summary.js';
+import { Totals } from '../stats/totals.js';
+import { isTraffic, type Workload } from '../workload/workload.js';
+import { Engine } from './engine.js';
+import { lengthMs } from './schedule.js';
+import { monotonicMs, type ScriptError, type Shard, type ShardListener } from './shard.js';
+
+interface Events {
+  /** Each second, and once more at the end. */
+  interval: [interval: Interval, warmup: boolean];
+  errors: [batch: ScriptError[]];
+  warning: [problem: Problem];
+}
+
+const MAX_WARNINGS = 1000;
+
+/** A whole run: it opens its shards, starts them on one clock, and sums what they report. */
+export class Run extends EventEmitter<Events> {
+  readonly id = `${new Date()
+    .toISOString()
+    .replace(/[-:]|\..*/g, '')
+    .replace('T', '-')}-${randomBytes(2).toString('hex')}`;
+  readonly labels = new Labels();
+  state: State = 'starting';
+  totals = new Totals();
+  server = '';
+  serverVersion = '';
+  startedAtMs: number | undefined;
+  private readonly shards: Shard[];
+  private readonly ending = deferred();
+  private readonly warned = new Set<string>();
+  private shardsDone = 0;
+  private originMs = 0;
+  private scheduledUntilMs: number | undefined;
+  private warmingUp: boolean;
+  private timer: NodeJS.Timeout | undefined;
+  private collecting: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    public settings: Settings,
+    public workload: Workload,
+  ) {
+    super();
+    this.warmingUp = settings.warmupMs > 0;
+    this.labels.add(workload.scripts.filter(isTraffic));
+    const listener: ShardListener = {
+      errors: (batch) => this.emit('errors', batch),
+      warning: (problem) => this.warn(problem),
+      done: () => ++this.shardsDone === this.shards.length && this.finish(),
+      crashed: (error) => this.ending.reject(error),
+    };
+    this.shards = [new Engine({ settings, share: { index: 0, count: 1 } }, workload, listener)];
+  }
+
+  /** Resolves once every connection is closed and the totals are final. */
+  get finished(): Promise<void> {
+    return this.ending.promise;
+  }
+
+  /** Opens every connection, or closes those it got and throws a `Failure`. */
+  async open(): Promise<void> {
+    const opened = await Promise.all(this.shards.map((shard) => shard.open()));
+    this.server = opened[0]?.endpoint ?? '';
+    this.serverVersion = opened[0]?.version ?? '';
+    const error = opened.find((shard) => shard.error)?.error;
+    if (!error) return;
+    this.stop();
+    await this.finished;
+    const given = opened.reduce((sum, { connections }) => sum + connections, 0);
+    throw poolFallsShort(this.settings, new SqlError(error.code, error.message), given);
+  }
+
+  start(): void {
+    if (this.state !== 'starting') return;
+    this.state = 'running';
+    this.originMs = monotonicMs();
+    this.startedAtMs = Date.now();
+    for (const shard of this.shards) shard.start({ originMs: this.originMs, joinMs: 0 });
+    this.planTick();
+  }
+
+  stop(): void {
+    if (this.state === 'stopping' || this.state === 'finished') return;
+    this.state = 'stopping';
+    if (this.startedAtMs !== undefined) this.scheduledUntilMs = Math.min(this.nowMs(), lengthMs(this.settings));
+    for (const shard of this.shards) shard.stop();
+  }
+
+  /** Brings the totals up to this moment. */
+  refresh(): Promise<unknown> {
+    this.collecting = this.collecting.then(async () => {
+      if (this.state === 'finished') return;
+      const intervals = await Promise.all(this.shards.map((shard) => shard.collect()));
+      this.totals.add(intervals.reduce(combine));
+    });
+    return this.collecting;
+  }
+
+  status(): Status {
+    return statusOf(this.totals.measured, this.context());
+  }
+
+  summary(): Summary {
+    return summaryOf(this.totals.measured, this.context());
+  }
+
+  warn(problem: Problem): void {
+    const key = describeProblem(problem);
+    if (this.warned.has(key) || this.warned.size >= MAX_WARNINGS) return;
+    this.warned.add(key);
+    this.emit('warning', problem);
+  }
+
+  private nowMs(): number {
+    return monotonicMs() - this.originMs;
+  }
+
+  private context(): Context {
+    const { state, id: runId, server, serverVersion, startedAtMs, warmingUp, settings, scheduledUntilMs } = this;
+    const recent = state === 'finished' ? undefined : this.totals.recent();
+    return {
+      state,
+      runId,
+      server,
+      serverVersion,
+      startedAtMs,
+      warmingUp,
+      settings,
+      scheduledUntilMs,
+      recent,
+      lengthMs: lengthMs(settings),
+    };
+  }
+
+  private planTick(afterMs = 0): void {
+    const nowMs = this.nowMs();
+    const wholeSecondMs = (Math.floor(Math.max(nowMs, afterMs) / 1000) + 1) * 1000;
+    const atMs = this.warmingUp ? Math.min(wholeSecondMs, this.settings.warmupMs) : wholeSecondMs;
+    this.timer = setTimeout(() => this.tick(atMs).catch(this.ending.reject), Math.ceil(atMs - nowMs));
+  }
+
+  private async tick(atMs: number): Promise<void> {
+    await this.refresh();
+    if (this.shardsDone === this.shards.length) return;
+    if (this.nowMs() >= lengthMs(this.settings) && this.state !== 'stopping') {
+      this.state = 'stopping';
+      this.scheduledUntilMs = lengthMs(this.settings);
+    }
+    const warmup = this.warmingUp;
+    const second = this.totals.closeSecond();
+    if (warmup && atMs >= this.settings.warmupMs) {
+      this.warmingUp = false;
+      this.totals.endWarmup();
+    }
+    this.emit('interval', second, warmup);
+    this.planTick(atMs);
+  }
+
+  private finish(): void {
+    clearTimeout(this.timer);
+    const close = async (): Promise<void> => {
+      await this.refresh();
+      this.scheduledUntilMs ??= Math.min(this.totals.lifetime.endMs, lengthMs(this.settings));
+      this.state = 'finished';
+      if (this.startedAtMs !== undefined) this.emit('interval', this.totals.closeSecond(), this.warmingUp);
+      await Promise.all(this.shards.map((shard) => shard.dispose()));
+    };
+    close().then(this.ending.resolve, this.ending.reject);
+  }
+}

@@ -1,0 +1,142 @@
+import { Random } from '../base/random.js';
+import type { Settings } from '../config/settings.js';
+import { evenArrivals, PoissonArrivals } from '../pace/arrivals.js';
+import { Curve, type Shape } from '../pace/curve.js';
+import { Pace, portion, type Share } from '../pace/pace.js';
+import { Picker } from '../workload/picker.js';
+import type { Script } from '../workload/script.js';
+
+/** A pace and the scripts that it picks from: the random picks, or one script with a `qpm` of its own. */
+interface Stream {
+  pace: Pace;
+  picker: Picker<{ weight: number; script: Script }>;
+  random: Random;
+  /** Absent for the random picks, which follow the settings. */
+  qpm: number | undefined;
+}
+
+export interface ScheduleListener {
+  due(script: Script, random: Random, dueMs: number): void;
+  missed(script: Script, count: number): void;
+}
+
+const PICKS = '';
+
+/** Which script is due when, for one shard. Time is passed in. */
+export class Schedule {
+  /** Scripts that may still come due under `--count`. */
+  remaining: number;
+  private streams = new Map<string, Stream>();
+  private list: Stream[] = [];
+  private paused = false;
+  private unpacedIndex: number;
+
+  constructor(
+    private settings: Settings,
+    scripts: Script[],
+    private readonly share: Share,
+    private readonly listener: ScheduleListener,
+  ) {
+    this.remaining = settings.count === undefined ? Number.POSITIVE_INFINITY : portion(settings.count, share);
+    this.unpacedIndex = share.index;
+    this.useScripts(scripts, 0);
+  }
+
+  get wakeMs(): number {
+    let wakeMs = Number.POSITIVE_INFINITY;
+    for (const { pace } of this.list) wakeMs = Math.min(wakeMs, pace.wakeMs);
+    return this.remaining > 0 ? wakeMs : Number.POSITIVE_INFINITY;
+  }
+
+  targetQpm(nowMs: number): number {
+    return this.list.reduce((sum, { pace }) => sum + pace.targetQpm(nowMs), 0);
+  }
+
+  /** Announces the scripts that are due before this time, in order, and at most `limit` of them. */
+  admit(beforeMs: number, limit: number): void {
+    for (let left = limit; left > 0 && this.remaining > 0; left--) {
+      let stream = this.list[0] as Stream;
+      for (const other of this.list) if (other.pace.wakeMs < stream.pace.wakeMs) stream = other;
+      const { dueMs, index, wakeMs } = stream.pace;
+      if (wakeMs >= beforeMs) return;
+      stream.pace.step();
+      if (dueMs === wakeMs) this.announce(stream, index, dueMs);
+    }
+  }
+
+  /** Without a pace, a pick is due whenever a connection is free. Says whether one was announced. */
+  admitUnpaced(nowMs: number): boolean {
+    const stream = this.streams.get(PICKS);
+    if (!stream || this.paused || this.remaining <= 0) return false;
+    const index = this.unpacedIndex;
+    this.unpacedIndex += this.share.count;
+    this.announce(stream, index, nowMs);
+    return true;
+  }
+
+  /** Gives up on all that was due before this time. It is divided among the scripts by weight, not drawn. */
+  miss(beforeMs: number): void {
+    for (const { pace, picker } of this.list) {
+      const count = Math.min(this.remaining, pace.skipTo(beforeMs));
+      this.remaining -= count;
+      if (count > 0) for (const [{ script }, part] of picker.divide(count)) this.listener.missed(script, part);
+    }
+  }
+
+  /** For a shard that starts late: moves to this time on the curve, and says how many scripts lie before it. */
+  join(nowMs: number): number {
+    const skipped = this.list.reduce((sum, { pace }) => sum + pace.skipTo(nowMs), 0);
+    this.remaining = Math.max(0, this.remaining - skipped);
+    return skipped;
+  }
+
+  retune(settings: Settings, paused: boolean, nowMs: number): void {
+    this.settings = settings;
+    this.paused = paused;
+    for (const stream of this.list) stream.pace.follow(this.curve(stream.qpm), nowMs);
+  }
+
+  useScripts(scripts: Script[], nowMs: number): void {
+    const earlier = this.streams;
+    this.streams = new Map();
+    const add = (name: string, items: { weight: number; script: Script }[], qpm: number | undefined): void => {
+      const { seed, arrivals } = this.settings;
+      const spacing = arrivals === 'poisson' ? new PoissonArrivals(seed, name) : evenArrivals;
+      const pace = earlier.get(name)?.pace ?? new Pace(new Curve(this.shape(0), seed), spacing, this.share);
+      pace.follow(this.curve(qpm), nowMs);
+      this.streams.set(name, { pace, picker: new Picker(items), random: new Random(seed, `values/${name}`), qpm });
+    };
+    const picks = scripts.filter(({ weight }) => weight > 0).map((script) => ({ weight: script.weight, script }));
+    if (picks.length > 0) add(PICKS, picks, undefined);
+    for (const script of scripts)
+      if (script.qpm && !script.stage) add(script.name, [{ weight: 1, script }], script.qpm);
+    this.list = [...this.streams.values()];
+  }
+
+  private announce({ picker, random }: Stream, index: number, dueMs: number): void {
+    this.remaining--;
+    const own = random.fork(index);
+    this.listener.due(picker.pick(own.fraction()).script, own, dueMs);
+  }
+
+  private curve(ownQpm: number | undefined): Curve {
+    const idle = this.paused || (this.settings.unpaced && ownQpm === undefined);
+    return new Curve(this.shape(idle ? 0 : ownQpm), this.settings.seed);
+  }
+
+  private shape(steadyQpm: number | undefined): Shape {
+    const { qpmLow, qpmHigh, pattern, periodMs } = this.settings;
+    return {
+      qpmLow: steadyQpm ?? qpmLow,
+      qpmHigh: steadyQpm ?? qpmHigh,
+      pattern,
+      periodMs,
+      lengthMs: lengthMs(this.settings),
+    };
+  }
+}
+
+export function lengthMs({ minutes }: Pick<Settings, 'minutes'>): number {
+  // Rounded to the microsecond: 0.07 minutes must not come to a hair over 4,200 ms and let one more script in.
+  return minutes > 0 ? Math.round(minutes * 60e6) / 1000 : Number.POSITIVE_INFINITY;
+}

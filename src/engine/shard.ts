@@ -1,0 +1,64 @@
+import type { Problem } from '../base/problem.js';
+import type { Settings } from '../config/settings.js';
+import type { Share } from '../pace/pace.js';
+import type { Interval } from '../stats/interval.js';
+import type { Workload } from '../workload/workload.js';
+
+export interface ScriptError {
+  /** By the wall clock. */
+  timeMs: number;
+  script: string;
+  line: number;
+  code: string;
+  message: string;
+}
+
+export interface Opened {
+  /** The connections that are open. */
+  connections: number;
+  /** Why they are not all. */
+  error?: { code: string; message: string };
+  version: string;
+  endpoint: string;
+}
+
+export interface ShardListener {
+  errors(batch: ScriptError[]): void;
+  /** The run passes each warning on once, however often it is raised. */
+  warning(problem: Problem): void;
+  /** It has nothing more to do, and has closed its connections. */
+  done(): void;
+  crashed(error: Error): void;
+}
+
+export interface Start {
+  /** The start of the run's clock, by `monotonicMs`. */
+  originMs: number;
+  /** Where on that clock this shard joins. */
+  joinMs: number;
+}
+
+/** A share of the arrivals and of the connections: an engine in this thread, or in another. */
+export interface Shard {
+  /** Resolves once every connection is open, or it is clear that they will not be. */
+  open(): Promise<Opened>;
+  start(start: Start): void;
+  /** What has happened since the last call. */
+  collect(): Promise<Interval> | Interval;
+  /** Takes hold at this time on the run's clock, or as soon after as it arrives. */
+  change(settings: Settings, paused: boolean, atMs: number): void;
+  reload(workload: Workload): Promise<void> | void;
+  stop(): void;
+  dispose(): Promise<void> | void;
+}
+
+export interface ShardPlan {
+  settings: Settings;
+  share: Share;
+}
+
+/** One clock for all threads, which no change of the wall clock moves. */
+export function monotonicMs(): number {
+  const [seconds, nanoseconds] = process.hrtime();
+  return seconds * 1000 + nanoseconds / 1e6;
+}

@@ -1,0 +1,150 @@
+import { createRequire } from 'node:module';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Registry } from 'prom-client';
+import { VERSION } from '../base/package.js';
+import { countsUpTo, type Histogram } from '../stats/histogram.js';
+import { emptyTally, type Interval, OUTCOMES, type Tally } from '../stats/interval.js';
+
+const client = createRequire(import.meta.url)('prom-client') as typeof import('prom-client');
+
+type LabelSet = Record<string, string | number>;
+type Sample = { metricName?: string; labels: LabelSet; value: number };
+
+export interface Family {
+  name: string;
+  type: 'counter' | 'gauge' | 'histogram';
+  help: string;
+  values: Sample[];
+}
+
+export interface MetricsSource {
+  total: Interval;
+  scripts: string[];
+  closeReasons: readonly string[];
+  runId: string;
+  serverVersion: string;
+  /** Whether the pool has been opened. Before that the database is not known to be up. */
+  started: boolean;
+}
+
+const BUCKETS_MS = [0.1, 0.25, 0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 25_000, 60_000];
+/** Samples rendered in one turn of the event loop, so that a large scrape does not hold up the pace. */
+const SLICE = 200;
+
+export function family(type: Family['type'], name: string, help: string, values: number | Sample[]): Family {
+  return {
+    name: `connsim_${name}`,
+    type,
+    help,
+    values: typeof values === 'number' ? [{ labels: {}, value: values }] : values,
+  };
+}
+
+function histogram(name: string, help: string, series: [LabelSet, Histogram][]): Family {
+  const [bucket, sum, count] = ['bucket', 'sum', 'count'].map((suffix) => `connsim_${name}_${suffix}`);
+  const values: Sample[] = [];
+  for (const [labels, observed] of series) {
+    for (const [at, value] of countsUpTo(observed, BUCKETS_MS).entries()) {
+      values.push({ metricName: bucket, labels: { ...labels, le: (BUCKETS_MS[at] as number) / 1000 }, value });
+    }
+    values.push(
+      { metricName: bucket, labels: { ...labels, le: '+Inf' }, value: observed.count },
+      { metricName: sum, labels, value: observed.sumMs / 1000 },
+      { metricName: count, labels, value: observed.count },
+    );
+  }
+  return family('histogram', name, help, values);
+}
+
+/** The run's metrics, all from one moment. Their names and labels are public. */
+export function runFamilies({ total, scripts, closeReasons, runId, serverVersion, started }: MetricsSource): Family[] {
+  const tallies = scripts.map((script): [string, Tally] => [script, total.scripts.get(script) ?? emptyTally()]);
+  const byScript = (part: 'latency' | 'service'): [LabelSet, Histogram][] =>
+    tallies.map(([script, tally]) => [{ script }, tally[part]]);
+  const out = [...total.outages.values()].some(({ ongoing }) => ongoing);
+  return [
+    family('gauge', 'target_scripts_per_second', 'The rate that is asked for now.', total.targetQpm / 60),
+    family('counter', 'scripts_scheduled_total', 'Scripts that came due.', total.scheduled),
+    family(
+      'counter',
+      'scripts_total',
+      'Scripts that have ended, by outcome.',
+      tallies.flatMap(([script, tally]) =>
+        OUTCOMES.map((outcome) => ({ labels: { script, outcome }, value: tally[outcome] })),
+      ),
+    ),
+    family('gauge', 'scripts_running', 'Scripts that are on a connection now.', total.running),
+    family('counter', 'statements_total', 'Statements that were answered or failed.', total.statements),
+    family('counter', 'rows_total', 'Rows that the server returned.', total.rows),
+    family(
+      'counter',
+      'errors_total',
+      "Errors, by the server's number or a word such as connection_lost.",
+      [...total.errors.values()].map(({ script, code, count }) => ({ labels: { script, code }, value: count })),
+    ),
+    histogram('script_latency_seconds', "From an ok script's due time to its end.", byScript('latency')),
+    histogram('script_service_seconds', 'The time an ok script spent on its connection.', byScript('service')),
+    histogram('scheduler_lag_seconds', 'How late connsim itself took up a script.', [[{}, total.lag]]),
+    family(
+      'gauge',
+      'pool_connections',
+      "The pool's connections, by state.",
+      (['busy', 'idle', 'connecting'] as const).map((state) => ({ labels: { state }, value: total[state] })),
+    ),
+    family('gauge', 'pool_max_connections', "The pool's size.", total.size),
+    family('gauge', 'pool_pending_requests', 'Scripts that are waiting for a connection.', total.waiting),
+    histogram('pool_wait_seconds', 'How long a script waited for its connection.', [[{}, total.wait]]),
+    histogram('pool_connect_seconds', 'How long it took to open a connection.', [[{}, total.connect]]),
+    family(
+      'counter',
+      'pool_connections_closed_total',
+      'Connections that were closed, by reason.',
+      closeReasons.map((reason) => ({ labels: { reason }, value: total.closed.get(reason) ?? 0 })),
+    ),
+    family('counter', 'pool_connect_failures_total', 'Attempts to connect that failed.', total.connectFailures),
+    family(
+      'gauge',
+      'database_up',
+      '0 while the server is unreachable or refuses writes, else 1.',
+      Number(started && !out),
+    ),
+    family('counter', 'outage_seconds_total', 'Time in outages.', total.outageMs / 1000),
+    family('gauge', 'run_info', 'Names the run; always 1.', [
+      { labels: { run_id: runId, version: VERSION, server_version: serverVersion }, value: 1 },
+    ]),
+    family(
+      'counter',
+      'working_seconds_total',
+      "Time in which connsim's busiest thread was at work.",
+      total.workingMs / 1000,
+    ),
+    ...processFamilies(),
+  ];
+}
+
+function processFamilies(): Family[] {
+  const { user, system } = process.cpuUsage();
+  return [
+    family('counter', 'process_cpu_seconds_total', 'Processor time that connsim has used.', (user + system) / 1e6),
+    family('gauge', 'process_resident_memory_bytes', 'Memory that connsim holds.', process.memoryUsage.rss()),
+  ];
+}
+
+export const METRICS_CONTENT_TYPE = client.Registry.PROMETHEUS_CONTENT_TYPE;
+
+/** The hot path keeps plain counters. prom-client sees them only here, at scrape time. */
+export async function renderMetrics(families: Family[]): Promise<string> {
+  const registry: Registry = new client.Registry();
+  const parts: string[] = [];
+  for (const metric of families) {
+    for (let from = 0; from === 0 || from < metric.values.length; from += SLICE) {
+      const slice = { ...metric, values: metric.values.slice(from, from + SLICE) };
+      registry.clear();
+      registry.registerMetric({ name: metric.name, get: () => slice } as never);
+      const text = await registry.getSingleMetricAsString(metric.name);
+      parts.push(from === 0 ? text : text.replace(/^(#.*\n){2}/, ''));
+      if (metric.values.length > SLICE) await nextTurn();
+    }
+  }
+  return `${parts.join('\n')}\n`;
+}

@@ -1,0 +1,104 @@
+import { oneLine } from '../base/problem.js';
+import { formatClock, formatNumber, formatSeconds, plural } from '../base/units.js';
+import { OUTCOMES } from '../stats/interval.js';
+import type { Percentiles, Status, Summary } from '../stats/summary.js';
+import type { Block } from './document.js';
+
+const MAX_ROWS = 30;
+
+export function describeOutage({
+  kind,
+  start_seconds,
+  seconds,
+  ongoing,
+  cause,
+  scripts_lost,
+}: Status['outages'][number]): string {
+  const what = kind === 'read_only' ? 'writes failed' : 'the server was unreachable';
+  const length = `${formatSeconds(seconds)}${ongoing ? ' so far' : ''}`;
+  return `At ${formatClock(start_seconds)} ${what} for ${length}, with ${plural(scripts_lost, 'script')} lost: ${oneLine(cause)}`;
+}
+
+function times({ p50, p95, p99, max }: Percentiles): string[] {
+  return [p50, p95, p99, max].map(formatSeconds);
+}
+
+function headline({
+  state,
+  run_id,
+  server,
+  elapsed_seconds,
+  measured_seconds,
+  remaining_seconds,
+  warming_up,
+}: Status): string {
+  const left = state === 'finished' || remaining_seconds === null ? '' : `, ${formatClock(remaining_seconds)} left`;
+  const skipped = elapsed_seconds - measured_seconds;
+  const note = warming_up
+    ? ' (all of it warm-up)'
+    : skipped >= 0.1
+      ? ` (the first ${formatClock(skipped)} left out)`
+      : '';
+  const at = state === 'finished' ? 'finished after' : `is ${state}, at`;
+  return `Run ${run_id}${server ? ` on ${oneLine(server)}` : ''} ${at} ${formatClock(elapsed_seconds)}${left}${note}`;
+}
+
+export function statusBlocks(status: Status): Block[] {
+  const { scripts, rate, pool, state, limit } = status;
+  const live = state !== 'finished';
+  const counts = [...OUTCOMES, ...(live ? (['running', 'waiting'] as const) : [])];
+  const target = rate.unpaced ? 'unpaced' : `${formatNumber(rate.target_qpm)} ${live ? 'is the target' : 'came due'}`;
+  const lines = [
+    headline(status),
+    `Scripts  ${formatNumber(scripts.scheduled)} scheduled: ${counts.map((name) => `${formatNumber(scripts[name])} ${name}`).join(', ')}`,
+    `Rate     ${formatNumber(rate.achieved_qpm)} a minute achieved, ${target}`,
+    `Work     ${plural(status.statements, 'statement')}, ${plural(status.rows, 'row')} returned`,
+    live
+      ? `Pool     ${pool.size}: ${pool.busy} busy, ${pool.idle} idle, ${pool.connecting} connecting`
+      : `Pool     ${plural(pool.size, 'connection')}`,
+    ...(limit ? [`Limit    ${limit === 'connsim' ? 'connsim itself (see --workers)' : `the ${limit}`}`] : []),
+  ];
+  const rows = [
+    ['latency', ...times(status.latency_seconds)],
+    ['  lag', ...times(status.lag_seconds)],
+    ['  wait', ...times(status.wait_seconds)],
+    ['  service', ...times(status.service_seconds)],
+  ];
+  const outages = status.outages.slice(-MAX_ROWS).map(describeOutage);
+  if (status.outages.length > MAX_ROWS)
+    outages.unshift(`${status.outages.length} outages, of which the last ${MAX_ROWS}:`);
+  return [
+    lines.join('\n'),
+    { header: ['', 'p50', 'p95', 'p99', 'max'], rows },
+    ...(outages.length > 0 ? [outages.join('\n')] : []),
+  ];
+}
+
+export function summaryBlocks(summary: Summary): Block[] {
+  const blocks = statusBlocks(summary);
+  const addTable = (header: string[], rows: string[][], words: number[]): void => {
+    if (rows.length > 0) blocks.push({ header, rows: rows.slice(0, MAX_ROWS), words });
+    if (rows.length > MAX_ROWS) blocks.push(`And ${rows.length - MAX_ROWS} more, which --json lists.`);
+  };
+  const shown = OUTCOMES.filter((outcome) => outcome === 'ok' || outcome === 'error' || summary.scripts[outcome] > 0);
+  addTable(
+    ['script', ...shown, 'p50', 'p95', 'p99', 'max'],
+    summary.by_script.map((row) => [
+      row.script,
+      ...shown.map((name) => formatNumber(row[name])),
+      ...times(row.latency_seconds),
+    ]),
+    [0],
+  );
+  addTable(
+    ['errors', 'code', 'first at', 'message'],
+    summary.errors.map(({ count, code, script, line, message }) => [
+      formatNumber(count),
+      code,
+      `${script}:${line}`,
+      message.slice(0, 160),
+    ]),
+    [1, 2, 3],
+  );
+  return blocks;
+}

@@ -1,0 +1,18 @@
+import { oneLine } from '../base/problem.js';
+
+export interface Table {
+  header: string[];
+  rows: string[][];
+  /** The columns that hold words, and stand to the left. The others hold figures. */
+  words?: number[];
+}
+
+export function renderTable({ header, rows, words = [0] }: Table): string {
+  const lines = [header, ...rows].map((row) => row.map(oneLine));
+  const widths = header.map((_, column) =>
+    lines.reduce((widest, row) => Math.max(widest, row[column]?.length ?? 0), 0),
+  );
+  const pad = (cell: string, column: number): string =>
+    words.includes(column) ? cell.padEnd(widths[column] ?? 0) : cell.padStart(widths[column] ?? 0);
+  return lines.map((row) => row.map(pad).join('  ').trimEnd()).join('\n');
+}

@@ -2,13 +2,15 @@ const ROUTINE = String.raw`(?:CREATE|ALTER)\s(?:(?!\b(?:TABLE|VIEW|INDEX|USER|RO
 const BLOCK = String.raw`(?:[\w$\x60]+\s*:\s*)?(?:BEGIN\s+NOT\s+ATOMIC|IF|CASE|LOOP|WHILE|REPEAT|FOR)\b`;
 const OPENING = new RegExp(String.raw`^\s*(?:${BLOCK}|${ROUTINE})`, 'i');
 
-/** Words that stand before a column named `begin`, and never before a block. */
+/** Words that stand before a column named `begin` or `end`, and never before the keyword. */
 const BEFORE_A_NAME = new Set('. , = < > + - * / SELECT SET WHERE AND OR BY ON INTO FROM DECLARE RETURN'.split(' '));
 
 interface Frame {
   word: string;
   /** The word that the next THEN will belong to. */
   awaiting?: string;
+  /** A CASE that no `;` has yet shown to be a statement. */
+  mayBeExpression?: boolean;
 }
 
 export function opensBlock(code: string): boolean {
@@ -47,10 +49,10 @@ export class Blocks {
         if (top.awaiting === 'IF') this.frames.push({ word: 'IF' });
         top.awaiting = undefined;
       } else if (this.opens(word, before, after, words[at + 2], words[at - 2])) {
-        this.frames.push({ word: word === 'CASE' && !this.startsStatement(before) ? 'CASE expression' : word });
+        this.frames.push({ word, mayBeExpression: word === 'CASE' });
       }
     }
-    (this.frames.at(-1) as Frame).awaiting = undefined;
+    for (const frame of this.frames) Object.assign(frame, { awaiting: undefined, mayBeExpression: false });
     return this.frames.length === 1;
   }
 
@@ -64,15 +66,10 @@ export class Blocks {
     return word === 'CASE' || word === 'LOOP' || word === 'WHILE';
   }
 
-  private startsStatement(before: string): boolean {
-    const inExpression = this.frames.at(-1)?.word === 'CASE expression';
-    return !inExpression && [';', 'BEGIN', 'ATOMIC', 'THEN', 'ELSE', 'LOOP', 'REPEAT'].includes(before);
-  }
-
   private end(top: Frame, before: string, after: string): void {
     // END is not reserved, so it may be a column. A block's END follows a `;`, an empty block or UNTIL's condition.
     const closes =
-      top.word === 'CASE expression' ||
+      (top.mayBeExpression && !BEFORE_A_NAME.has(before)) ||
       (top.word === 'BEGIN' ? [';', 'BEGIN', 'ATOMIC'].includes(before) : after === top.word);
     if (closes && this.frames.length > 1) this.frames.pop();
   }

@@ -1,0 +1,78 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { ROOT } from '../scripts/tools.js';
+import { folder, owned, until } from '../test/support/scratch.js';
+
+export const CONNSIM = [
+  process.execPath,
+  join(ROOT, 'bin/connsim.js'),
+  '--no-defaults',
+  '--listen=127.0.0.1:0',
+  '--linger=0',
+  '--json',
+];
+
+/** A program in a directory of its own, watched through /proc. */
+export class Watched {
+  stdout = '';
+  stderr = '';
+
+  constructor([program, ...args], files = {}) {
+    const cwd = folder(files);
+    this.child = owned(spawn(program, args, { cwd, env: { PATH: process.env.PATH, HOME: cwd, TMPDIR: cwd } }));
+    for (const name of ['stdout', 'stderr'])
+      this.child[name].on('data', (text) => Object.assign(this, { [name]: this[name] + text }));
+    this.ended = once(this.child, 'close').then(([code]) => Object.assign(this, { code }));
+  }
+
+  /** For connsim: resolves once its clock has started. */
+  async started() {
+    await until(() => /Stop it with/.test(this.stderr) || this.code !== undefined, 300_000);
+    if (this.code !== undefined) throw new Error(this.stderr);
+    this.url = /http:\/\/[^/\s]+/.exec(this.stderr)[0];
+    return this;
+  }
+
+  async status() {
+    return (await fetch(`${this.url}/status`)).json();
+  }
+
+  async stop() {
+    this.child.kill('SIGTERM');
+    return this.ended;
+  }
+
+  /** Processor time of all its threads. */
+  cpuSeconds() {
+    const tasks = `/proc/${this.child.pid}/task`;
+    return (
+      readdirSync(tasks).reduce(
+        (sum, task) => sum + Number.parseFloat(readFileSync(`${tasks}/${task}/schedstat`, 'utf8')),
+        0,
+      ) / 1e9
+    );
+  }
+
+  megabytes(field = 'VmRSS') {
+    return (
+      Number(new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${this.child.pid}/status`, 'utf8'))[1]) / 1024
+    );
+  }
+
+  descriptors() {
+    return readdirSync(`/proc/${this.child.pid}/fd`).length;
+  }
+}
+
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/** Prints a check, and fails the process if it does not hold. */
+export function verdict(holds, text) {
+  console.log(`${holds ? 'ok  ' : 'MISS'}  ${text}`);
+  if (!holds) process.exitCode = 1;
+}

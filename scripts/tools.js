@@ -1,0 +1,67 @@
+// The outside programs that the demo, the tests and the benchmarks use, and the packages that hold them.
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const ROOT = fileURLToPath(new URL('..', import.meta.url));
+export const UNPACKED = join(ROOT, '.tools');
+
+// None of these packages starts a service. On Debian, `unpack` marks those that would.
+const server = {
+  debian: 'mariadb-server-core',
+  dnf: 'mariadb-server',
+  zypper: 'mariadb',
+  pacman: 'mariadb',
+  apk: 'mariadb',
+  brew: 'mariadb',
+};
+const client = { debian: 'mariadb-client-core', dnf: 'mariadb', brew: 'mariadb' };
+const prometheus = { debian: 'prometheus', unpack: true, brew: 'prometheus' };
+
+export const TOOLS = {
+  mariadbd: server,
+  'mariadb-install-db': server,
+  mariadb: client,
+  my_print_defaults: client,
+  'auth_ed25519.so': { debian: 'mariadb-server', unpack: true },
+  openssl: { debian: 'openssl', dnf: 'openssl', brew: 'openssl' },
+  script: { debian: 'bsdutils' },
+  promtool: prometheus,
+  prometheus,
+  chromium: { debian: 'chromium', dnf: 'chromium' },
+  'systemd-analyze': { debian: 'systemd', unpack: true },
+};
+
+const SERVER = ['mariadbd', 'mariadb-install-db'];
+
+export const NEEDS = {
+  demo: SERVER,
+  test: [
+    ...SERVER,
+    'mariadb',
+    'my_print_defaults',
+    'auth_ed25519.so',
+    'openssl',
+    'script',
+    'promtool',
+    'prometheus',
+    'chromium',
+    'systemd-analyze',
+  ],
+};
+
+const SUBDIRECTORIES = ['usr/bin', 'usr/sbin', 'usr/libexec', 'usr/lib/mysql/plugin', 'usr/lib64/mariadb/plugin'];
+
+export function findTool(name) {
+  const places = [
+    ...(process.env.PATH ?? '').split(delimiter),
+    ...['/', UNPACKED].flatMap((root) => SUBDIRECTORIES.map((directory) => join(root, directory))),
+  ];
+  return places.map((place) => join(place, name)).find((path) => existsSync(path));
+}
+
+export function tool(name) {
+  const path = findTool(name);
+  if (!path) throw new Error(`${name} is missing: npm test installs it`);
+  return path;
+}

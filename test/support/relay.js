@@ -1,0 +1,50 @@
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+
+/** A TCP relay on loopback that deals connections to its backends in turn, and can misbehave. */
+export class Relay {
+  /** While set, it accepts connections and bytes, and passes nothing on. */
+  silent = false;
+  /** Sees each chunk from a backend, and gives the bytes to pass on. */
+  rewrite = (chunk) => chunk;
+  accepted = 0;
+  #sockets = new Set();
+
+  static async start(...backends) {
+    const relay = new Relay();
+    relay.backends = backends;
+    relay.listener = createServer((client) => relay.#accept(client)).listen(0, '127.0.0.1');
+    await once(relay.listener, 'listening');
+    relay.port = relay.listener.address().port;
+    relay.flags = [...(backends[0]?.flags ?? ['--host=127.0.0.1']), `--port=${relay.port}`];
+    return relay;
+  }
+
+  #accept(client) {
+    const backend = this.backends[this.accepted++ % this.backends.length];
+    this.#watch(client);
+    if (this.silent) return client.resume();
+    const server = this.#watch(connect(backend.port, '127.0.0.1'));
+    client.on('data', (chunk) => this.silent || server.write(chunk)).on('close', () => this.silent || server.end());
+    server
+      .on('data', (chunk) => this.silent || client.write(this.rewrite(chunk)))
+      .on('close', () => this.silent || client.end());
+  }
+
+  #watch(socket) {
+    this.#sockets.add(socket);
+    return socket
+      .setNoDelay()
+      .on('error', () => {})
+      .on('close', () => this.#sockets.delete(socket));
+  }
+
+  cutAll() {
+    for (const socket of this.#sockets) socket.destroy();
+  }
+
+  close() {
+    this.listener.close();
+    this.cutAll();
+  }
+}

@@ -1,15 +1,6 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { cannotRun, EXIT } from '../base/problem.js';
 import type { Command } from './inputs.js';
-import { type Holder, isAlive, RunDir } from './run-dir.js';
-
-/** Says whether the process was gone in time. */
-export async function outlive(holder: Holder, limitMs: number): Promise<boolean> {
-  for (const startMs = performance.now(); isAlive(holder); await sleep(25)) {
-    if (performance.now() - startMs > limitMs) return false;
-  }
-  return true;
-}
+import { isAlive, outlive, RunDir } from './run-dir.js';
 
 export const cleanup: Command = async ({ settings }, terminal) => {
   const runDir = new RunDir(settings.runDir);

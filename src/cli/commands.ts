@@ -18,6 +18,10 @@ export const COMMANDS: Record<string, CommandEntry> = {
   },
   status: { help: 'show the live run', load: async () => (await import('./status.js')).status },
   stop: { help: 'stop the live run, and print its summary', load: async () => (await import('./stop.js')).stop },
+  set: {
+    help: "change the live run's --qpm_low, --qpm_high, --connections, --minutes or --paused",
+    load: async () => (await import('./set.js')).set,
+  },
   check: {
     help: "show the scripts' statements and shares, without connecting",
     readsScripts: true,

@@ -1,30 +1,32 @@
-import { oneLine } from '../base/problem.js';
-import { formatNumber, formatSeconds, plural } from '../base/units.js';
+import { problemsOf } from '../base/problem.js';
+import { formatSeconds } from '../base/units.js';
 import { deferred } from '../base/waiting.js';
 import type { Settings } from '../config/settings.js';
-import { CLOSE_REASONS } from '../db/pool.js';
 import { Run } from '../engine/run.js';
 import type { Subject } from '../http/routes.js';
 import { Service } from '../http/service.js';
 import { ErrorLog } from '../output/error-log.js';
-import { renderMetrics, runFamilies } from '../output/metrics.js';
-import { Progress, progressBar } from '../output/progress.js';
+import { Progress } from '../output/progress.js';
 import type { Terminal } from '../output/terminal.js';
-import { overall } from '../stats/interval.js';
-import { percentiles } from '../stats/summary.js';
+import type { Status } from '../stats/summary.js';
 import type { Workload } from '../workload/workload.js';
 import { describePlan, describeTarget } from './announce.js';
+import { Exporter } from './exporter.js';
+import { openPool } from './opening.js';
+import { Remote } from './remote.js';
 import type { Result } from './result.js';
-import { RunDir } from './run-dir.js';
+import { outlive, RunDir } from './run-dir.js';
 import { handleSignals } from './signals.js';
+
+const PREDECESSOR_WAIT_MS = 60_000;
 
 /** A run wired to the world: its directory, its HTTP service, signals, the terminal and the error log. */
 export class LiveRun implements Subject {
   readonly run: Run;
   private readonly runDir: RunDir;
+  private readonly exporter: Exporter;
   private readonly service: Service;
   private readonly outcome = deferred<Result>();
-  private readonly undo: (() => void)[] = [];
 
   constructor(
     private readonly settings: Settings,
@@ -33,6 +35,7 @@ export class LiveRun implements Subject {
   ) {
     this.run = new Run(settings, workload);
     this.runDir = new RunDir(settings.runDir);
+    this.exporter = new Exporter(this.run);
     this.service = new Service(this);
   }
 
@@ -40,8 +43,8 @@ export class LiveRun implements Subject {
     return this.outcome.promise;
   }
 
-  perform(): Promise<Result> {
-    this.steps().then(this.outcome.resolve, this.outcome.reject);
+  perform(onReady?: () => void): Promise<Result> {
+    this.steps(onReady).then(this.outcome.resolve, this.outcome.reject);
     return this.result;
   }
 
@@ -52,39 +55,52 @@ export class LiveRun implements Subject {
     run.stop();
   }
 
-  async metrics(): Promise<string> {
-    const { run } = this;
-    await run.refresh();
-    const source = {
-      total: run.totals.lifetime,
-      scripts: run.labels.all(),
-      closeReasons: CLOSE_REASONS,
-      runId: run.id,
-      serverVersion: run.serverVersion,
-      started: run.serverVersion !== '',
-    };
-    return renderMetrics(runFamilies(source));
+  metrics(): Promise<string> {
+    return this.exporter.metrics();
+  }
+
+  async linger(): Promise<void> {
+    const { lingerMs } = this.settings;
+    if (!this.exporter.awaitsScrape || lingerMs === 0) return;
+    this.terminal.say(
+      `Waiting up to ${formatSeconds(lingerMs / 1000)} for one last scrape of /metrics. A signal skips this.`,
+    );
+    await this.exporter.lastScrape(lingerMs);
   }
 
   async close(): Promise<void> {
     this.run.stop();
     await this.run.finished.catch(() => {});
     await this.service.close();
-    for (const step of this.undo) step();
+    this.runDir.release();
   }
 
-  private async steps(): Promise<Result> {
-    const { run, terminal, settings } = this;
+  private async steps(onReady?: () => void): Promise<Result> {
+    const { run, terminal, settings, service } = this;
     terminal.say(describeTarget(settings));
     run.on('warning', (problem) => terminal.warn(problem));
+    run.on('note', ({ time, text }) => terminal.say(`${time} ${text}`));
     await this.takePlace();
-    await this.openPool();
+    await openPool(run, terminal);
+    if (run.state !== 'starting') return run.finished.then(() => run.summary());
+
     const errorLog = new ErrorLog(settings.runDir, (problem) => run.warn(problem));
-    this.undo.push(() => errorLog.close());
     run.on('errors', (batch) => errorLog.write(batch));
-    this.showProgress();
-    run.start();
-    await run.finished;
+    const progress = new Progress(terminal, settings.count);
+    run.on('interval', () => run.state !== 'finished' && progress.show(run.status(), run.recentP99Seconds()));
+    try {
+      await this.watchServer();
+      terminal.say(describePlan(settings, run.workload));
+      terminal.say(
+        `${service.url ? `Watch it at ${service.url}/ or /metrics. ` : ''}Stop it with Ctrl+C or connsim stop.`,
+      );
+      onReady?.();
+      run.start();
+      await run.finished;
+    } finally {
+      errorLog.close();
+      await this.exporter.serverStats?.close();
+    }
     terminal.say('');
     const errors = [...run.totals.lifetime.errors.values()].reduce((sum, { count }) => sum + count, 0);
     return {
@@ -96,10 +112,10 @@ export class LiveRun implements Subject {
   /** Claims the run directory and the HTTP address, so that a clash shows before any connection is opened. */
   private async takePlace(): Promise<void> {
     const { runDir, service, settings } = this;
+    await this.outlivePredecessor();
     runDir.claim();
-    const release = (): void => runDir.release();
-    process.on('exit', release);
-    this.undo.push(release, () => process.off('exit', release), handleSignals({ stop: (signal) => this.stop(signal) }));
+    process.on('exit', () => runDir.release());
+    this.listenForSignals();
     await service.listenOnSocket(runDir.socketPath);
     if (settings.listen === 'off') return;
     const door = await service.listenOnAddress(settings.listen, settings.token);
@@ -111,31 +127,40 @@ export class LiveRun implements Subject {
     }
   }
 
-  private async openPool(): Promise<void> {
-    const { run, terminal, settings, service } = this;
-    const report = async (): Promise<void> => {
-      await run.refresh();
-      const { idle, size } = run.totals.lifetime;
-      if (run.state !== 'starting' || run.serverVersion || idle === 0) return;
-      const text = `${formatNumber(idle)} of ${formatNumber(size)} connections are open`;
-      if (terminal.interactive) terminal.live([`${progressBar(idle / size, 30)}  ${text}`]);
-      else terminal.say(text);
-    };
-    const timer = setInterval(report, terminal.interactive ? 200 : 2000);
-    await run.open().finally(() => clearInterval(timer));
-    if (run.state !== 'starting') return;
-    terminal.say(`${plural(settings.connections, 'connection')} open to ${oneLine(run.serverVersion)}`);
-    terminal.say(describePlan(settings, run.workload));
-    terminal.say(
-      `${service.url ? `Watch it at ${service.url}/ or /metrics. ` : ''}Stop it with Ctrl+C or connsim stop.`,
-    );
+  /** A run that has ended may still hold the directory and the port for its last scrape. */
+  private async outlivePredecessor(): Promise<void> {
+    const holder = this.runDir.holder();
+    const status =
+      holder &&
+      (await Remote.inRunDir(this.runDir.path)
+        .ask<Status>('GET', '/status')
+        .catch(() => undefined));
+    if (!holder || status?.state !== 'finished') return;
+    this.terminal.say('The last run is waiting for its final scrape. This one starts after that.');
+    await outlive(holder, PREDECESSOR_WAIT_MS);
   }
 
-  private showProgress(): void {
-    const { run } = this;
-    const progress = new Progress(this.terminal, this.settings.count);
-    run.on('interval', () => {
-      if (run.state !== 'finished') progress.show(run.status(), percentiles(overall(run.totals.recent()).latency).p99);
+  private listenForSignals(): void {
+    const { run, exporter, terminal } = this;
+    const skipLinger = (): boolean => {
+      if (run.state === 'finished') exporter.release();
+      return run.state === 'finished';
+    };
+    const keepOldScripts = (error: unknown): void => {
+      for (const problem of problemsOf(error)) terminal.warn(problem);
+      terminal.say(`${new Date().toISOString()} the new scripts are faulty, so the old ones stay`);
+    };
+    handleSignals({
+      stop: (signal) => skipLinger() || this.stop(signal),
+      again: skipLinger,
+      hangUp: () => run.steerable && run.reload().catch(keepOldScripts),
     });
+  }
+
+  private async watchServer(): Promise<void> {
+    if (!this.settings.serverStats) return;
+    const { ServerStats } = await import('../db/server-stats.js');
+    this.exporter.serverStats = new ServerStats(this.settings, (problem) => this.run.warn(problem));
+    void this.exporter.serverStats.poll();
   }
 }

@@ -50,10 +50,14 @@ async function specialFlag(invocation: Invocation, terminal: Terminal): Promise<
   return undefined;
 }
 
-export async function main(args: string[]): Promise<void> {
+export function main(args: string[]): Promise<void> {
+  return runToExit((terminal) => dispatch(args, terminal));
+}
+
+export async function runToExit(command: (terminal: Terminal) => Promise<number>): Promise<void> {
   const terminal = new Terminal();
   try {
-    process.exitCode = await dispatch(args, terminal);
+    process.exitCode = await command(terminal);
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
     for (const problem of error.problems.slice(0, MAX_PROBLEMS)) terminal.fail(problem);

@@ -11,6 +11,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { basename, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { cannotRun, codeOf, Failure, reasonOf } from '../base/problem.js';
 
 /** A socket's path must fit in about this many bytes. */
@@ -43,6 +44,14 @@ function birthOf(pid: number): string | undefined {
 
 export function isAlive({ pid, born }: Holder): boolean {
   return Number.isInteger(pid) && pid > 0 && born !== undefined && birthOf(pid) === born;
+}
+
+/** Says whether the process was gone in time. */
+export async function outlive(holder: Holder, limitMs: number): Promise<boolean> {
+  for (const startMs = performance.now(); isAlive(holder); await sleep(25)) {
+    if (performance.now() - startMs > limitMs) return false;
+  }
+  return true;
 }
 
 /** The directory with the live run's state. It sits in a shared place, so it is trusted only if it is our own. */

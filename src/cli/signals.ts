@@ -11,8 +11,8 @@ export interface SignalHandlers {
   hangUp?(): void;
 }
 
-/** The first SIGINT or SIGTERM stops gracefully, and the second exits at once. Gives a function that undoes this. */
-export function handleSignals({ stop, again, hangUp }: SignalHandlers): () => void {
+/** The first SIGINT or SIGTERM stops gracefully, and the second exits at once.  */
+export function handleSignals({ stop, again, hangUp }: SignalHandlers): void {
   const terminals = [0, 1, 2].filter((descriptor) => isatty(descriptor));
   let firstMs: number | undefined;
   const onSignal = (signal: NodeJS.Signals): void => {
@@ -26,9 +26,5 @@ export function handleSignals({ stop, again, hangUp }: SignalHandlers): () => vo
       process.exit(128 + constants.signals[signal]);
     }
   };
-  const signals = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
-  for (const signal of signals) process.on(signal, onSignal);
-  return () => {
-    for (const signal of signals) process.off(signal, onSignal);
-  };
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) process.on(signal, onSignal);
 }

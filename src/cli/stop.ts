@@ -1,9 +1,9 @@
 import { EXIT } from '../base/problem.js';
-import { outlive } from './cleanup.js';
+
 import type { Command } from './inputs.js';
 import { Remote } from './remote.js';
 import { printResult, type Result } from './result.js';
-import { RunDir } from './run-dir.js';
+import { outlive, RunDir } from './run-dir.js';
 
 export const stop: Command = async ({ settings }, terminal) => {
   const holder = new RunDir(settings.runDir).holder();

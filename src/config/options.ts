@@ -121,6 +121,10 @@ export const OPTIONS = {
   listen: watching('listen', kinds.listenAddress, 'HTTP address', { preset: `127.0.0.1:${kinds.HTTP_PORT}` }),
   token: watching('token', text('TOKEN'), 'bearer token for HTTP', { env: 'CONNSIM_TOKEN', secret: true }),
   runDir: watching('run-dir', text('DIR'), "holds SQL_ERRORS and the live run's state; else <tmp>/conn_pool_sim"),
+  lingerMs: watching('linger', duration(), 'how long an ended run waits for one last scrape', { preset: '20s' }),
+  serverStats: watching('server-stats', toggle, "export the server's status too, over one extra connection", off),
+  daemon: watching('daemon', toggle, 'detach once the pool is up, and log to connsim.log in the run directory', off),
+  paused: watching('paused', toggle, 'pause the run; --paused=off resumes it', { commands: ['set'] }),
   json: watching('json', toggle, 'print the result as JSON; progress goes to stderr', off),
 
   demo: other('demo', toggle, 'run against a private throwaway MariaDB, never a configured server', off),

@@ -117,7 +117,8 @@ export function readSettings(command: string, args: readonly string[], env = pro
   );
   const all = new Layers(command, problems).apply(fromEnv).apply(fromFiles).apply(assignments);
   const settings = derive(all, flags);
-  problems.push(...contradictions(settings, all));
+  // What `set` sends is judged against the live run's settings, not these.
+  if (command !== 'set') problems.push(...contradictions(settings, all.faulty));
   return { settings, operands, flagged: flags.given, fromFiles, askPassword: all.askPassword, problems, warnings };
 }
 
@@ -137,7 +138,7 @@ function derive({ values, given }: Layers, { given: flagged }: Layers): Settings
   };
 }
 
-function contradictions(settings: Settings, { faulty }: Layers): Problem[] {
+export function contradictions(settings: Settings, faulty = new Set<OptionKey>()): Problem[] {
   const problems: Problem[] = [];
   const check = (keys: OptionKey[], wrong: boolean, message: string, hint: string): void => {
     // An option that could not be read has been reported already, and its default proves nothing.

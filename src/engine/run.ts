@@ -1,15 +1,26 @@
 import { randomBytes } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import { describeProblem, type Problem } from '../base/problem.js';
+import { plural } from '../base/units.js';
 import { deferred } from '../base/waiting.js';
+import { applyChange } from '../config/change.js';
 import type { Settings } from '../config/settings.js';
 import { SqlError } from '../db/errors.js';
 import { poolFallsShort } from '../db/explain.js';
-import { combine, type Interval } from '../stats/interval.js';
+import { combine, type Interval, overall } from '../stats/interval.js';
 import { Labels } from '../stats/labels.js';
-import { type Context, type State, type Status, type Summary, statusOf, summaryOf } from '../stats/summary.js';
+import type { Note } from '../stats/snapshot.js';
+import {
+  type Context,
+  percentiles,
+  type State,
+  type Status,
+  type Summary,
+  statusOf,
+  summaryOf,
+} from '../stats/summary.js';
 import { Totals } from '../stats/totals.js';
-import { isTraffic, type Workload } from '../workload/workload.js';
+import { isTraffic, loadTraffic, type Workload } from '../workload/workload.js';
 import { Engine } from './engine.js';
 import { lengthMs } from './schedule.js';
 import { monotonicMs, type ScriptError, type Shard, type ShardListener } from './shard.js';
@@ -19,6 +30,7 @@ interface Events {
   interval: [interval: Interval, warmup: boolean];
   errors: [batch: ScriptError[]];
   warning: [problem: Problem];
+  note: [note: Note];
 }
 
 const MAX_WARNINGS = 1000;
@@ -95,6 +107,31 @@ export class Run extends EventEmitter<Events> {
     for (const shard of this.shards) shard.stop();
   }
 
+  get steerable(): boolean {
+    return this.state === 'running' || this.state === 'paused';
+  }
+
+  /** Throws a `Failure`, and changes nothing, if any part of the change is wrong. */
+  change(request: unknown): void {
+    const atMs = this.nowMs();
+    const { settings, paused, description } = applyChange(request, this.settings, this.state === 'paused', atMs);
+    this.settings = settings;
+    this.state = paused ? 'paused' : 'running';
+    for (const shard of this.shards) shard.change(settings, paused, atMs);
+    if (description) this.note(description);
+  }
+
+  /** Reads the scripts again. Throws a `Failure`, and keeps the old ones, if the new are faulty. */
+  async reload(): Promise<void> {
+    const workload = await loadTraffic({ ...this.settings, workload: undefined, sqlDir: this.workload.directory });
+    const traffic = workload.scripts.filter(isTraffic);
+    this.workload = workload;
+    this.labels.add(traffic);
+    await Promise.all(this.shards.map((shard) => shard.reload(workload)));
+    for (const warning of workload.warnings) this.warn(warning);
+    this.note(`reloaded ${plural(traffic.length, 'script')}`);
+  }
+
   /** Brings the totals up to this moment. */
   refresh(): Promise<unknown> {
     this.collecting = this.collecting.then(async () => {
@@ -113,11 +150,19 @@ export class Run extends EventEmitter<Events> {
     return summaryOf(this.totals.measured, this.context());
   }
 
+  recentP99Seconds(): number | null {
+    return percentiles(overall(this.totals.recent()).latency).p99;
+  }
+
   warn(problem: Problem): void {
     const key = describeProblem(problem);
     if (this.warned.has(key) || this.warned.size >= MAX_WARNINGS) return;
     this.warned.add(key);
     this.emit('warning', problem);
+  }
+
+  private note(text: string): void {
+    this.emit('note', { time: new Date().toISOString(), atMs: this.nowMs(), text });
   }
 
   private nowMs(): number {

@@ -31,7 +31,10 @@ export class Service {
       const refusal = overTcp && refusalOf(this.door as Door, request.routeOptions.url, request.headers);
       if (!refusal) return;
       if (refusal.status === 401) reply.header('www-authenticate', 'Bearer');
-      return reply.code(refusal.status).send({ error: refusal.error });
+      reply.code(refusal.status);
+      // A browser cannot send a token when it opens a page. The page holds no data, and asks for the token itself.
+      if (refusal.status === 401 && request.routeOptions.url === '/') return;
+      return reply.send({ error: refusal.error });
     });
     this.app.setErrorHandler((error: FastifyError, _request, reply) =>
       reply.code(error instanceof Failure ? 400 : (error.statusCode ?? 500)).send({ error: error.message }),

@@ -16,6 +16,8 @@ export class Terminal {
 
   /** Whether a broken stdout is worth a warning. For a command that only prints, `| head` is no fault. */
   reportsLoss = false;
+  /** Hears progress and warnings too: a daemon's parent, while it waits. */
+  echo: ((message: { said: string } | { warning: Problem }) => void) | undefined;
 
   get interactive(): boolean {
     return this.progress.isTTY === true && process.env.TERM !== 'dumb';
@@ -38,10 +40,12 @@ export class Terminal {
   }
 
   say(text: string): void {
+    this.echo?.({ said: text });
     this.write(this.progress, text);
   }
 
   warn(problem: Problem): void {
+    this.echo?.({ warning: problem });
     this.write(process.stderr, `connsim: warning: ${describeProblem(problem)}`);
   }
 

@@ -1,0 +1,54 @@
+import { badInput, nearest, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
+import { formatClock } from '../base/units.js';
+import { OPTIONS } from './options.js';
+import { contradictions, type Settings } from './settings.js';
+
+/** The settings that a live run can take, beside `paused`. */
+export const CHANGEABLE = ['qpmLow', 'qpmHigh', 'connections', 'minutes'] as const;
+
+const FIELDS = [...CHANGEABLE.map((key) => OPTIONS[key].name), 'paused'];
+
+export interface Changed {
+  settings: Settings;
+  paused: boolean;
+  /** Empty when all is as it was. */
+  description: string;
+}
+
+/** Applies the body of `PATCH /settings`, or throws a `Failure` with all that is wrong with it. */
+export function applyChange(request: unknown, before: Settings, wasPaused: boolean, elapsedMs: number): Changed {
+  if (typeof request !== 'object' || request === null || Array.isArray(request) || Object.keys(request).length === 0) {
+    throw badInput(`send a JSON object with any of ${FIELDS.join(', ')}`);
+  }
+  const settings = { ...before };
+  const problems: Problem[] = [];
+  let paused = wasPaused;
+  for (const [name, value] of Object.entries(request)) {
+    const key = CHANGEABLE.find((known) => OPTIONS[known].name === name);
+    try {
+      if (!FIELDS.includes(name)) throw badInput('this cannot be changed', `Did you mean ${nearest(name, FIELDS)}?`);
+      if (typeof value !== (key ? 'number' : 'boolean'))
+        throw badInput(`it must be ${key ? 'a number' : 'true or false'}`);
+      if (before.unpaced && name.startsWith('qpm')) throw badInput('this run is unpaced, and has no rate to change');
+      if (key) settings[key] = OPTIONS[key].kind.parse(String(value), undefined);
+      else paused = value;
+    } catch (error) {
+      problems.push(...problemsOf(error, name));
+    }
+  }
+  // A steady rate stays steady, as it does when --qpm_low is given alone.
+  if (before.qpmLow === before.qpmHigh && !('qpm_high' in request)) settings.qpmHigh = settings.qpmLow;
+  if ('minutes' in request && settings.minutes > 0 && settings.minutes * 60_000 < elapsedMs) {
+    const message = `the run has already lasted ${formatClock(elapsedMs / 1000)}`;
+    problems.push({ where: 'minutes', message, hint: 'It is the whole length. To end the run now, stop it.' });
+  }
+  refuseIfAny(problems.length > 0 ? problems : contradictions(settings));
+  const changes = CHANGEABLE.filter((key) => settings[key] !== before[key]).map(
+    (key) => `${OPTIONS[key].name} from ${before[key]} to ${settings[key]}`,
+  );
+  const parts = [
+    ...(changes.length > 0 ? [`changed ${changes.join(', ')}`] : []),
+    ...(paused === wasPaused ? [] : [paused ? 'paused' : 'resumed']),
+  ];
+  return { settings, paused, description: parts.join('; ') };
+}

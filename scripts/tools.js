@@ -27,6 +27,10 @@ export const TOOLS = {
   openssl: { debian: 'openssl', dnf: 'openssl', brew: 'openssl' },
   script: { debian: 'bsdutils' },
   promtool: prometheus,
+  sysbench: { debian: 'sysbench', dnf: 'sysbench', brew: 'sysbench' },
+  'pt-query-digest': { debian: 'percona-toolkit', brew: 'percona-toolkit' },
+  'mariadb-slap': { debian: 'mariadb-client' },
+  taskset: { debian: 'util-linux' },
   prometheus,
   chromium: { debian: 'chromium', dnf: 'chromium' },
   'systemd-analyze': { debian: 'systemd', unpack: true },
@@ -36,6 +40,7 @@ const SERVER = ['mariadbd', 'mariadb-install-db'];
 
 export const NEEDS = {
   demo: SERVER,
+  bench: [...SERVER, 'sysbench', 'mariadb-slap', 'taskset'],
   test: [
     ...SERVER,
     'mariadb',
@@ -47,6 +52,8 @@ export const NEEDS = {
     'prometheus',
     'chromium',
     'systemd-analyze',
+    'sysbench',
+    'pt-query-digest',
   ],
 };
 

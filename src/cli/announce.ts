@@ -30,10 +30,12 @@ export function describePlan(settings: Settings, { directory, scripts }: Workloa
       : directory;
   const limits = [...(minutes > 0 ? [plural(minutes, 'minute')] : []), ...(count ? [plural(count, 'script')] : [])];
   const length = limits.length > 0 ? `for ${limits.join(' or ')}` : 'until stopped';
+  const { index, count: shards } = settings.shard;
+  const share = shards > 1 ? `; this is shard ${index}/${shards} of that load` : '';
   const own = scripts.filter((script) => isTraffic(script) && script.qpm).length;
   const rates = [
     ...(scripts.some(({ weight }) => weight > 0) ? [describeRate(settings)] : []),
     ...(own > 0 ? [`${own} at ${own === 1 ? 'its' : 'their'} own rate`] : []),
   ];
-  return `${plural(scripts.filter(isTraffic).length, 'script')} from ${source}: ${rates.join(', and ')}, ${length} (seed ${seed})`;
+  return `${plural(scripts.filter(isTraffic).length, 'script')} from ${source}: ${rates.join(', and ')}, ${length} (seed ${seed})${share}`;
 }

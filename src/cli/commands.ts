@@ -16,9 +16,18 @@ export const COMMANDS: Record<string, CommandEntry> = {
     readsScripts: true,
     load: async () => (await import('./run.js')).run,
   },
-  status: { help: 'show the live run', load: async () => (await import('./status.js')).status },
-  stop: { help: 'stop the live run, and print its summary', load: async () => (await import('./stop.js')).stop },
+  status: {
+    operands: '[ADDRESS…]',
+    help: 'show the live run',
+    load: async () => (await import('./status.js')).status,
+  },
+  stop: {
+    operands: '[ADDRESS…]',
+    help: 'stop the live run, and print its summary',
+    load: async () => (await import('./stop.js')).stop,
+  },
   set: {
+    operands: '[ADDRESS…]',
     help: "change the live run's --qpm_low, --qpm_high, --connections, --minutes or --paused",
     load: async () => (await import('./set.js')).set,
   },
@@ -31,5 +40,32 @@ export const COMMANDS: Record<string, CommandEntry> = {
     operands: '[DIR]',
     help: 'write a starter simulator.cnf and sql/',
     load: async () => (await import('./init.js')).init,
+  },
+  runs: { help: 'list past runs', load: async () => (await import('./runs.js')).runs },
+  report: {
+    operands: '[RUN]',
+    help: "print a past run's summary; the latest unless one is named",
+    load: async () => (await import('./report.js')).report,
+  },
+  compare: {
+    operands: 'A B',
+    help: 'say whether B is worse than A',
+    load: async () => (await import('./compare.js')).compare,
+  },
+  merge: {
+    operands: 'RECORD…',
+    help: "sum the shards' records into the one that --out names",
+    load: async () => (await import('./merge.js')).merge,
+  },
+  sweep: {
+    help: 'try each of --connections=2,5,10 or --qpm=1000,2000',
+    readsScripts: true,
+    load: async () => (await import('./sweep.js')).sweep,
+  },
+  versus: {
+    operands: '[SCRIPT…]',
+    help: 'check that scripts return the same rows, and rank their times',
+    readsScripts: true,
+    load: async () => (await import('./versus.js')).versus,
   },
 };

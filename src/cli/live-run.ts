@@ -7,22 +7,29 @@ import type { Subject } from '../http/routes.js';
 import { Service } from '../http/service.js';
 import { ErrorLog } from '../output/error-log.js';
 import { Progress } from '../output/progress.js';
+import type { Result } from '../output/result.js';
 import type { Terminal } from '../output/terminal.js';
+import { judge, type Threshold } from '../results/thresholds.js';
+
 import type { Status } from '../stats/summary.js';
 import type { Workload } from '../workload/workload.js';
 import { describePlan, describeTarget } from './announce.js';
 import { Exporter } from './exporter.js';
 import { openPool } from './opening.js';
+import { record } from './recording.js';
 import { Remote } from './remote.js';
-import type { Result } from './result.js';
 import { outlive, RunDir } from './run-dir.js';
 import { handleSignals } from './signals.js';
+import { lostThreshold, readThresholds, scriptLabels } from './thresholds.js';
 
 const PREDECESSOR_WAIT_MS = 60_000;
 
 /** A run wired to the world: its directory, its HTTP service, signals, the terminal and the error log. */
 export class LiveRun implements Subject {
   readonly run: Run;
+  /** Whether a person or a program ended it before its time. */
+  interrupted = false;
+  private readonly thresholds: Threshold[];
   private readonly runDir: RunDir;
   private readonly exporter: Exporter;
   private readonly service: Service;
@@ -33,6 +40,7 @@ export class LiveRun implements Subject {
     workload: Workload,
     private readonly terminal: Terminal,
   ) {
+    this.thresholds = readThresholds(settings.thresholds, scriptLabels(workload));
     this.run = new Run(settings, workload);
     this.runDir = new RunDir(settings.runDir);
     this.exporter = new Exporter(this.run);
@@ -50,6 +58,7 @@ export class LiveRun implements Subject {
 
   stop(by: string): void {
     const { run, terminal, settings } = this;
+    this.interrupted = true;
     if (run.state === 'stopping' || run.state === 'finished') return;
     terminal.say(`Stopping (${by}): running scripts have ${formatSeconds(settings.graceMs / 1000)} to end.`);
     run.stop();
@@ -82,12 +91,17 @@ export class LiveRun implements Subject {
     run.on('note', ({ time, text }) => terminal.say(`${time} ${text}`));
     await this.takePlace();
     await openPool(run, terminal);
-    if (run.state !== 'starting') return run.finished.then(() => run.summary());
+    if (run.state !== 'starting') return run.finished.then(() => this.verdict());
+    const writer = record(run);
 
     const errorLog = new ErrorLog(settings.runDir, (problem) => run.warn(problem));
     run.on('errors', (batch) => errorLog.write(batch));
     const progress = new Progress(terminal, settings.count);
     run.on('interval', () => run.state !== 'finished' && progress.show(run.status(), run.recentP99Seconds()));
+    run.on('interval', (_, warmup) => {
+      const lost = settings.abortOnThreshold && !warmup && lostThreshold(run, this.thresholds);
+      if (lost) this.stop(`${lost.text} can no longer pass`);
+    });
     try {
       await this.watchServer();
       terminal.say(describePlan(settings, run.workload));
@@ -103,10 +117,13 @@ export class LiveRun implements Subject {
     }
     terminal.say('');
     const errors = [...run.totals.lifetime.errors.values()].reduce((sum, { count }) => sum + count, 0);
-    return {
-      ...run.summary(),
-      error_log: { path: errorLog.path, errors, rotated: errorLog.rotated, lines_lost: errorLog.lost },
-    };
+    const error_log = { path: errorLog.path, errors, rotated: errorLog.rotated, lines_lost: errorLog.lost };
+    writer?.close(this.verdict());
+    return { ...this.verdict(), error_log, record: writer?.path };
+  }
+
+  private verdict(): Result {
+    return { ...this.run.summary(), thresholds: judge(this.thresholds, this.run.totals.measured) };
   }
 
   /** Claims the run directory and the HTTP address, so that a clash shows before any connection is opened. */
@@ -114,7 +131,7 @@ export class LiveRun implements Subject {
     const { runDir, service, settings } = this;
     await this.outlivePredecessor();
     runDir.claim();
-    process.on('exit', () => runDir.release());
+
     this.listenForSignals();
     await service.listenOnSocket(runDir.socketPath);
     if (settings.listen === 'off') return;

@@ -14,7 +14,7 @@ export async function openPool(run: Run, terminal: Terminal): Promise<void> {
     if (terminal.interactive) terminal.live([`${progressBar(idle / size, 30)}  ${text}`]);
     else terminal.say(text);
   };
-  const timer = setInterval(report, terminal.interactive ? 200 : 2000);
+  const timer = setInterval(() => report().catch(() => {}), terminal.interactive ? 200 : 2000);
   await run.open().finally(() => clearInterval(timer));
   if (run.state !== 'starting') return;
   await run.refresh();

@@ -1,5 +1,6 @@
 import { request as httpRequest, type RequestOptions } from 'node:http';
 import { cannotRun, EXIT, Failure, messageOf } from '../base/problem.js';
+import { address, formatAddress, HTTP_PORT } from '../config/kinds.js';
 import { RunDir } from './run-dir.js';
 
 const ANSWER_LIMIT_MS = 5000;
@@ -17,6 +18,12 @@ export class Remote {
     if (!holder)
       throw cannotRun(`no run is live in ${path}`, 'If it was started with --run-dir, give the same one here.');
     return new Remote(`process ${holder.pid}`, { socketPath: runDir.socketPath });
+  }
+
+  static at(text: string, token: string | undefined): Remote {
+    const { host, port = HTTP_PORT } = address.parse(text.replace(/^http:\/\/|\/$/g, ''), undefined);
+    const headers = token ? { authorization: `Bearer ${token}` } : {};
+    return new Remote(formatAddress({ host: host || '127.0.0.1', port }), { host: host || '127.0.0.1', port, headers });
   }
 
   /** Rejects with a `Failure`. A `limitMs` of 0 waits for good. */

@@ -113,10 +113,11 @@ export class RunDir {
     });
   }
 
-  release(): void {
+  readonly release = (): void => {
+    process.off('exit', this.release);
     if (this.held) this.clear();
     this.held = false;
-  }
+  };
 
   /** Removes a run's state, and keeps its logs. */
   clear(): void {
@@ -127,6 +128,7 @@ export class RunDir {
     try {
       linkSync(draft, this.statePath);
       this.held = true;
+      process.on('exit', this.release);
     } catch (error) {
       if (codeOf(error) !== 'EEXIST' || tries > 3) throw error;
       const holder = this.holder();

@@ -1,10 +1,10 @@
-import { badInput, EXIT } from '../base/problem.js';
+import { badInput } from '../base/problem.js';
 import { formatClock, formatNumber, plural } from '../base/units.js';
 import { CHANGEABLE } from '../config/change.js';
 import { OPTIONS, type OptionKey } from '../config/options.js';
 import type { Status } from '../stats/summary.js';
+import { askAll } from './fleet.js';
 import type { Command } from './inputs.js';
-import { Remote } from './remote.js';
 
 const KEYS: readonly OptionKey[] = [...CHANGEABLE, 'paused'];
 
@@ -14,7 +14,8 @@ function describe({ state, rate, pool, remaining_seconds }: Status): string {
   return `Now ${state}: ${rate.unpaced ? 'unpaced' : `${bounds} a minute`}, ${plural(pool.size, 'connection')}, ${left}.`;
 }
 
-export const set: Command = async ({ settings, flagged }, terminal) => {
+export const set: Command = async (invocation, terminal) => {
+  const { settings, flagged } = invocation;
   // Only flags count: an option file says how a run starts, not how it should change.
   const keys = KEYS.filter((key) => flagged.has(key));
   const fixed = [...flagged].find(
@@ -25,8 +26,10 @@ export const set: Command = async ({ settings, flagged }, terminal) => {
     throw badInput(fixed ? `--${OPTIONS[fixed].name} cannot change in a live run` : 'there is nothing to change', hint);
   }
   const change = Object.fromEntries(keys.map((key) => [OPTIONS[key].name, settings[key]]));
-  const status = await Remote.inRunDir(settings.runDir).ask<Status>('PATCH', '/settings', change);
-  if (settings.json) terminal.json(status);
-  else terminal.result(describe(status));
-  return EXIT.ok;
+  const { sum, exitCode } = await askAll<Status>(invocation, terminal, (remote, query) =>
+    remote.ask('PATCH', `/settings?${query}`, change),
+  );
+  if (settings.json) terminal.json(sum);
+  else terminal.result(describe(sum));
+  return exitCode;
 };

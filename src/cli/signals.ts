@@ -11,7 +11,9 @@ export interface SignalHandlers {
   hangUp?(): void;
 }
 
-/** The first SIGINT or SIGTERM stops gracefully, and the second exits at once.  */
+let listening: ((signal: NodeJS.Signals) => void) | undefined;
+
+/** Takes the place of any earlier handlers. The first SIGINT or SIGTERM stops gracefully, and the second exits at once.  */
 export function handleSignals({ stop, again, hangUp }: SignalHandlers): void {
   const terminals = [0, 1, 2].filter((descriptor) => isatty(descriptor));
   let firstMs: number | undefined;
@@ -26,5 +28,9 @@ export function handleSignals({ stop, again, hangUp }: SignalHandlers): void {
       process.exit(128 + constants.signals[signal]);
     }
   };
-  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) process.on(signal, onSignal);
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
+    process.on(signal, onSignal);
+    if (listening) process.off(signal, listening);
+  }
+  listening = onSignal;
 }

@@ -1,13 +1,14 @@
-import { EXIT } from '../base/problem.js';
 import { renderText } from '../output/document.js';
 import { statusBlocks } from '../output/summary.js';
 import type { Status } from '../stats/summary.js';
+import { askAll } from './fleet.js';
 import type { Command } from './inputs.js';
-import { Remote } from './remote.js';
 
-export const status: Command = async ({ settings }, terminal) => {
-  const answer = await Remote.inRunDir(settings.runDir).ask<Status>('GET', '/status');
-  if (settings.json) terminal.json(answer);
-  else terminal.result(renderText(statusBlocks(answer)));
-  return EXIT.ok;
+export const status: Command = async (invocation, terminal) => {
+  const { sum, exitCode } = await askAll<Status>(invocation, terminal, (remote, query) =>
+    remote.ask('GET', `/status?${query}`),
+  );
+  if (invocation.settings.json) terminal.json(sum);
+  else terminal.result(renderText(statusBlocks(sum)));
+  return exitCode;
 };

@@ -1,14 +1,18 @@
-import { EXIT } from '../base/problem.js';
-
+import type { Result } from '../output/result.js';
+import { askAll } from './fleet.js';
 import type { Command } from './inputs.js';
-import { Remote } from './remote.js';
-import { printResult, type Result } from './result.js';
+import { printResult } from './result.js';
 import { outlive, RunDir } from './run-dir.js';
 
-export const stop: Command = async ({ settings }, terminal) => {
-  const holder = new RunDir(settings.runDir).holder();
-  const result = await Remote.inRunDir(settings.runDir).ask<Result>('POST', '/stop?wait=true', undefined, 0);
-  printResult(result, settings.json, terminal);
+export const stop: Command = async (invocation, terminal) => {
+  const { settings, operands } = invocation;
+  const holder = operands.length === 0 && new RunDir(settings.runDir).holder();
+  const { sum, exitCode } = await askAll<Result>(invocation, terminal, async (remote, query) => {
+    // A stop takes as long as the run's scripts do, so a run that does not answer at all is told apart first.
+    await remote.ask('GET', '/status');
+    return remote.ask('POST', `/stop?wait=true&${query}`, undefined, 0);
+  });
+  printResult({ thresholds: [], ...sum }, settings.json, terminal);
   if (holder) await outlive(holder, 2000);
-  return EXIT.ok;
+  return exitCode;
 };

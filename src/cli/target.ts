@@ -1,8 +1,4 @@
 import type { Invocation, Settings } from '../config/settings.js';
-import type { Connection } from '../db/connection.js';
-import type { SqlError } from '../db/errors.js';
-import { cannotConnect } from '../db/explain.js';
-import { Servers } from '../db/servers.js';
 import { askPassword } from './inputs.js';
 
 /** Does the work with settings that lead to a server: the configured one, or a demo server that lives that long. */
@@ -16,9 +12,4 @@ export async function withServer<T>(invocation: Invocation, work: (settings: Set
   } finally {
     await demo.stop();
   }
-}
-
-/** One connection, or a `Failure` with the cause and the remedy. */
-export function connectOnce(settings: Settings, servers = new Servers(settings)): Promise<Connection> {
-  return servers.connect().catch((error: SqlError) => Promise.reject(cannotConnect(settings, error)));
 }

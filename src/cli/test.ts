@@ -1,7 +1,8 @@
 import { EXIT, oneLine, problemsOf } from '../base/problem.js';
 import { describeEndpoint } from '../db/endpoints.js';
+import { connectOnce } from '../db/explain.js';
 import type { Command } from './inputs.js';
-import { connectOnce, withServer } from './target.js';
+import { withServer } from './target.js';
 
 /** `--test` and `--version`, which differ only in whether a missing server is a failure. */
 export const test: Command = async (invocation, terminal) => {

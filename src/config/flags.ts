@@ -38,11 +38,7 @@ export function readFlags(args: readonly string[], problems: Problem[]): Flags {
         hint: 'Write -pSECRET or --password=SECRET, or put -p last to be asked.',
       });
       at++;
-    } else if (
-      !found ||
-      found.option.kind.bare === undefined ||
-      (found.option.kind.placeholder && /^\d/.test(following))
-    ) {
+    } else if (!found || found.option.kind.bare === undefined || found.option.kind.follows?.test(following)) {
       assignment.value = following;
       at++;
     }

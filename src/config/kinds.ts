@@ -7,6 +7,8 @@ export interface Kind<T> {
   placeholder?: string;
   /** The text that the option means when it is given with no value. */
   bare?: string;
+  /** Where the value is optional: the form by which the next word is known to be it. */
+  follows?: RegExp;
   parse(text: string, earlier: T | undefined): T;
 }
 
@@ -58,6 +60,7 @@ export const duration = (minMs = 0): Kind<number> => ({
 export const patience: Kind<number> = {
   placeholder: 'TIME',
   bare: 'forever',
+  follows: /^\d/,
   parse: (value) => (value === 'forever' ? Number.POSITIVE_INFINITY : duration().parse(value, undefined)),
 };
 
@@ -133,5 +136,34 @@ export const characterSet: Kind<string> = {
       throw badInput(`connsim cannot talk to a server in '${value}'`, 'Use utf8mb4: the server converts.');
     }
     return name === 'auto' ? 'utf8mb4' : name;
+  },
+};
+
+/** A file to write, or stdout when none is named. */
+export const output = (suffix: string): Kind<string> => ({
+  ...text('FILE'),
+  bare: '-',
+  follows: new RegExp(`\\.${suffix}$`, 'i'),
+});
+
+/** `10%` or `10`, as a share of 1. */
+export const percentage: Kind<number> = {
+  placeholder: 'PERCENT',
+  parse: (value) => number().parse(value.replace(/%$/, ''), undefined) / 100,
+};
+
+/** ISO 8601, as milliseconds since 1970. The zone is required, since machines may disagree on theirs. */
+export const instant: Kind<number> = {
+  placeholder: 'ISO-TIME',
+  parse(value) {
+    const [, day, zone] = /^(\d{4}-\d\d-\d\d)[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(Z|[+-]\d\d:?\d\d)$/i.exec(value) ?? [];
+    const ms = Date.parse(value);
+    if (!zone || Number.isNaN(ms) || !new Date(`${day}T00:00Z`).toISOString().startsWith(`${day}`)) {
+      throw badInput(
+        `'${value}' is not a time with its zone`,
+        'Write it like 2030-01-31T14:00:00Z or 2030-01-31T15:00+01:00.',
+      );
+    }
+    return ms;
   },
 };

@@ -1,6 +1,7 @@
 import * as kinds from './kinds.js';
+import { shardKind } from './shard.js';
 
-export type Section = 'Load' | 'Scripts' | 'Pool' | 'Server' | 'Watching' | 'Other';
+export type Section = 'Load' | 'Scripts' | 'Pool' | 'Server' | 'Watching' | 'Results' | 'Scale' | 'Other';
 
 export interface Option<T = unknown> {
   /** As documented. `-` and `_` are the same wherever a name is read. */
@@ -34,6 +35,8 @@ const scripts = inSection('Scripts');
 const pool = inSection('Pool');
 const server = inSection('Server');
 const watching = inSection('Watching');
+const results = inSection('Results');
+const scale = inSection('Scale');
 const other = inSection('Other');
 
 const { duration, number, oneOf, text, toggle } = kinds;
@@ -126,6 +129,45 @@ export const OPTIONS = {
   daemon: watching('daemon', toggle, 'detach once the pool is up, and log to connsim.log in the run directory', off),
   paused: watching('paused', toggle, 'pause the run; --paused=off resumes it', { commands: ['set'] }),
   json: watching('json', toggle, 'print the result as JSON; progress goes to stderr', off),
+
+  out: results(
+    'out',
+    text('FILE|off'),
+    "the run's record; {run} and {shard} are filled in; else in your state directory",
+  ),
+  label: results('label', text('TEXT'), 'a name to find the run by'),
+  thresholds: results(
+    'threshold',
+    kinds.repeated(text('EXPR')),
+    "exit 3 unless it holds, such as 'p99<50ms'; repeatable",
+  ),
+  abortOnThreshold: results('abort-on-threshold', toggle, 'stop once a threshold can no longer pass', off),
+  csv: results('csv', kinds.output('csv'), 'write CSV, to stdout unless a file is named', {
+    commands: ['report', 'compare', 'sweep', 'versus'],
+  }),
+  html: results('html', kinds.output('html'), 'write one self-contained page, to stdout unless a file is named', {
+    commands: ['report', 'compare', 'sweep', 'versus'],
+  }),
+  tolerance: results('tolerance', kinds.percentage, 'a change must be larger than this to count', {
+    preset: '10%',
+    commands: ['report', 'compare'],
+  }),
+  sizes: results(
+    'sizes',
+    kinds.commaSeparated(number({ min: 1, max: 1e6, whole: true })),
+    'pool sizes to try; --connections takes a list too',
+    { commands: ['sweep'] },
+  ),
+  rates: results('qpm', kinds.commaSeparated(rate), 'rates to try', { commands: ['sweep'] }),
+  trials: results('trials', counted, 'how often each step or script is run; 3 in a sweep, 20 in versus', {
+    commands: ['sweep', 'versus'],
+  }),
+  valueSets: results('value-sets', counted, 'how many sets of values to draw', { preset: '5', commands: ['versus'] }),
+  ordered: results('ordered', toggle, 'the rows must come in the same order too', { ...off, commands: ['versus'] }),
+
+  workers: scale('workers', number({ min: 1, max: 256, whole: true }), 'threads to send from', { preset: '1' }),
+  shard: scale('shard', shardKind, "this machine's share of the load, counted from 0", { preset: '0/1' }),
+  startAtMs: scale('start-at', kinds.instant, 'open the pool, then start the clock at this time'),
 
   demo: other('demo', toggle, 'run against a private throwaway MariaDB, never a configured server', off),
   test: other('test', toggle, "print connsim's version, connect, and print the server's", off),

@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { badInput, nearest, type Problem, problemsOf } from '../base/problem.js';
 import { type Assignment, readFlags } from './flags.js';
+import { HTTP_PORT } from './kinds.js';
 import {
   canonical,
   findOption,
@@ -12,6 +13,7 @@ import {
   type OptionKey,
   type OptionValues,
 } from './options.js';
+import { type Placement, placementFrom, type ShardPlace } from './shard.js';
 import { readOptionFiles } from './sources.js';
 
 /** Plain data, so that it can be handed to a worker thread or a daemon. */
@@ -19,6 +21,7 @@ export interface Settings extends OptionValues {
   qpmHigh: number;
   seed: string;
   runDir: string;
+  shard: ShardPlace;
 }
 
 /** A command line with its option files. Problems are gathered, not thrown, so that all can be listed at once. */
@@ -27,6 +30,8 @@ export interface Invocation {
   operands: string[];
   /** The options that were given as flags. */
   flagged: Set<OptionKey>;
+  /** Those that were given anywhere. */
+  given: Set<OptionKey>;
   fromFiles: Assignment[];
   askPassword: boolean;
   problems: Problem[];
@@ -110,19 +115,53 @@ export function readSettings(command: string, args: readonly string[], env = pro
   const problems: Problem[] = [];
   const warnings: Problem[] = [];
   const { assignments, operands } = readFlags(args, problems);
+  for (const flag of assignments) {
+    if (command === 'sweep' && flag.value?.includes(',') && findOption(flag.name)?.key === 'connections')
+      flag.name = 'sizes';
+  }
   const flags = new Layers(command, []).apply(assignments);
   const fromFiles = readOptionFiles(flags.values, env, problems, warnings);
   const fromEnv = OPTION_LIST.flatMap(([, { name, env: variable }]) =>
     variable && env[variable] ? [{ name, value: env[variable], where: variable }] : [],
   );
   const all = new Layers(command, problems).apply(fromEnv).apply(fromFiles).apply(assignments);
-  const settings = derive(all, flags);
+  const settings = derive(all, flags, place(all, command === 'run' ? env : undefined));
   // What `set` sends is judged against the live run's settings, not these.
   if (command !== 'set') problems.push(...contradictions(settings, all.faulty));
-  return { settings, operands, flagged: flags.given, fromFiles, askPassword: all.askPassword, problems, warnings };
+  return {
+    settings,
+    operands,
+    flagged: flags.given,
+    given: all.given,
+    fromFiles,
+    askPassword: all.askPassword,
+    problems,
+    warnings,
+  };
 }
 
-function derive({ values, given }: Layers, { given: flagged }: Layers): Settings {
+/** Only a run has a place among shards, so only for a run is the scheduler's environment given. */
+function place({ values: { shard, seed }, problems }: Layers, env: NodeJS.ProcessEnv | undefined): Placement {
+  const alone = { shard: { index: 0, count: 1 }, seed: undefined, neighbour: 0 };
+  if (!env) return alone;
+  try {
+    const placement = shard === 'auto' ? placementFrom(env) : { ...alone, shard };
+    if (placement.shard.count === 1 || seed || placement.seed) return placement;
+    throw badInput(
+      'shards need a common seed, or each would follow a rate curve of its own',
+      'Give them all the same --seed.',
+    );
+  } catch (error) {
+    problems.push(...problemsOf(error, '--shard'));
+    return alone;
+  }
+}
+
+function derive(
+  { values, given }: Layers,
+  { given: flagged }: Layers,
+  { shard, seed, neighbour }: Placement,
+): Settings {
   // As in the MariaDB client, a port or a socket alone on the command line chooses the protocol.
   const implied = flagged.has('port') === flagged.has('socket') ? undefined : flagged.has('port') ? 'tcp' : 'socket';
   const remote = implied === 'socket' && flagged.has('hosts');
@@ -130,8 +169,11 @@ function derive({ values, given }: Layers, { given: flagged }: Layers): Settings
     ...values,
     minutes: values.count !== undefined && !given.has('minutes') ? 0 : values.minutes,
     qpmHigh: values.qpmHigh ?? values.qpmLow,
-    seed: values.seed || String(randomInt(1, 1e9)),
-    runDir: resolve(values.runDir ?? join(tmpdir(), 'conn_pool_sim')),
+    shard,
+    seed: values.seed || seed || String(randomInt(1, 1e9)),
+    // Tasks that a scheduler puts on one machine each need a directory and a port.
+    runDir: resolve(values.runDir ?? join(tmpdir(), `conn_pool_sim${neighbour ? `-${neighbour}` : ''}`)),
+    listen: given.has('listen') ? values.listen : { host: '127.0.0.1', port: HTTP_PORT + neighbour },
     protocol: flagged.has('protocol') || remote ? values.protocol : (implied ?? values.protocol),
     workload: flagged.has('sqlDir') && !flagged.has('workload') ? undefined : values.workload,
     token: values.token || undefined,
@@ -169,6 +211,19 @@ export function contradictions(settings: Settings, faulty = new Set<OptionKey>()
     settings.sslKey !== undefined && settings.sslCert === undefined,
     'a key needs its certificate',
     'Give --ssl-cert too.',
+  );
+  const parts = settings.shard.count * settings.workers;
+  check(
+    ['connections', 'shard', 'workers'],
+    settings.connections < parts,
+    `${settings.connections} connections cannot be shared by ${parts} ${settings.shard.count > 1 ? 'shards and their workers' : 'workers'}`,
+    'It is the size of the whole pool, and each needs one at least.',
+  );
+  check(
+    ['abortOnThreshold'],
+    settings.abortOnThreshold && !settings.thresholds,
+    'there is no threshold',
+    'Give --threshold too.',
   );
   return problems;
 }

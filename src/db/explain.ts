@@ -1,8 +1,10 @@
 import { cannotRun, type Failure } from '../base/problem.js';
 import { formatNumber } from '../base/units.js';
 import type { Settings } from '../config/settings.js';
+import type { Connection } from './connection.js';
 import { describeEndpoint, endpointsOf } from './endpoints.js';
 import { isConnectionLimit, type SqlError } from './errors.js';
+import { Servers } from './servers.js';
 
 const NO_SERVER =
   'Start the server, or name it with --host, --port or --socket. To try connsim without one, use --demo.';
@@ -48,4 +50,9 @@ export function poolFallsShort(settings: Settings, error: SqlError, given: numbe
     `the server gave only ${formatNumber(given)} of ${formatNumber(settings.connections)} connections: ${error.message}`,
     REMEDIES[error.code] ?? "Lower --connections, or raise max_connections (and the account's max_user_connections).",
   );
+}
+
+/** One connection, or a `Failure` with the cause and the remedy. */
+export function connectOnce(settings: Settings, servers = new Servers(settings)): Promise<Connection> {
+  return servers.connect().catch((error: SqlError) => Promise.reject(cannotConnect(settings, error)));
 }

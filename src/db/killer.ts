@@ -29,7 +29,7 @@ export class Killer {
 
   constructor(
     private readonly servers: Servers,
-    private readonly pool: Pool,
+    private readonly pool: Pool | undefined,
     private readonly onMissed: () => void,
   ) {}
 
@@ -59,10 +59,10 @@ export class Killer {
       const [{ endpoint, identity }] = this.victims as unknown as [Victim];
       this.side = await this.servers.connectTo(endpoint).catch(() => undefined);
       // A server that is full gives no extra connection, but one of the pool's will do.
-      const connection = this.side ?? this.pool.takeWhere((idle) => idle.identity === identity);
+      const connection = this.side ?? this.pool?.takeWhere((idle) => idle.identity === identity);
       if (connection) await this.killThrough(connection);
       if (this.side) await this.side.close();
-      else if (connection) this.pool.release(connection);
+      else if (connection) this.pool?.release(connection);
       else await sleep(backOffMs(failures++, 1000), undefined, { signal: this.abort.signal }).catch(() => {});
       for (const victim of this.victims) {
         if (victim.endpoint === endpoint && --victim.triesLeft === 0 && this.victims.delete(victim)) this.onMissed();

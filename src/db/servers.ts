@@ -12,6 +12,11 @@ const WHO_ANSWERS =
 const READ_ONLY_SWITCHES =
   "SHOW VARIABLES WHERE Variable_name IN ('read_only', 'innodb_read_only', 'tx_read_only', 'transaction_read_only')";
 
+const MAIN_VARIABLES = `max_connections thread_handling thread_cache_size innodb_buffer_pool_size innodb_log_file_size
+  innodb_redo_log_capacity innodb_flush_log_at_trx_commit innodb_flush_method innodb_io_capacity log_bin sync_binlog
+  query_cache_type table_open_cache tx_isolation transaction_isolation sql_mode character_set_server read_only
+  performance_schema general_log slow_query_log`.split(/\s+/);
+
 /** The configured hosts, and the way to a fresh session on one of them. Names are resolved anew each time. */
 export class Servers {
   readonly endpoints: Endpoint[];
@@ -97,6 +102,13 @@ export class Servers {
       return { identity: writable.identity };
     }
     return undefined;
+  }
+
+  /** The settings that most often explain why two runs differ. None, where the server will not say. */
+  async mainVariables(connection: Connection): Promise<Record<string, string>> {
+    const sql = `SHOW GLOBAL VARIABLES WHERE Variable_name IN ('${MAIN_VARIABLES.join("', '")}')`;
+    const rows = await this.briefly(connection, connection.rows(sql)).catch(() => []);
+    return Object.fromEntries(rows.map((row) => [row.Variable_name, row.Value]));
   }
 
   /** Ends every attempt that is under way, and refuses new ones. */

@@ -68,7 +68,10 @@ export class Engine implements Shard, Host, Consumer, ScheduleListener {
   }
 
   open(): Promise<Opened> {
-    return this.supply.open(portion(this.settings.connections, this.share));
+    return this.supply.open(
+      portion(this.settings.connections, this.share),
+      this.share.index < this.settings.shard.count,
+    );
   }
 
   start({ originMs, joinMs }: Start): void {
@@ -81,6 +84,7 @@ export class Engine implements Shard, Host, Consumer, ScheduleListener {
       skipped + (this.settings.unpaced ? Math.ceil(joinMs) * UNPACED_MOST_PER_MS : 0),
     );
     this.supply.outages.aliveMs = joinMs;
+    this.ledger.interval.startMs = joinMs;
     this.phase = 'running';
     this.tick();
   }

@@ -1,12 +1,14 @@
-import { randomBytes } from 'node:crypto';
 import { EventEmitter } from 'node:events';
-import { describeProblem, type Problem } from '../base/problem.js';
-import { plural } from '../base/units.js';
+import { cannotRun, describeProblem, type Problem } from '../base/problem.js';
+import { newRunId } from '../base/run-id.js';
+import { formatClock, formatSeconds, LONGEST_TIMER_MS, plural } from '../base/units.js';
 import { deferred } from '../base/waiting.js';
 import { applyChange } from '../config/change.js';
 import type { Settings } from '../config/settings.js';
+import { checkCapacity } from '../db/capacity.js';
 import { SqlError } from '../db/errors.js';
 import { poolFallsShort } from '../db/explain.js';
+import { portion } from '../pace/pace.js';
 import { combine, type Interval, overall } from '../stats/interval.js';
 import { Labels } from '../stats/labels.js';
 import type { Note } from '../stats/snapshot.js';
@@ -24,8 +26,11 @@ import { isTraffic, loadTraffic, type Workload } from '../workload/workload.js';
 import { Engine } from './engine.js';
 import { lengthMs } from './schedule.js';
 import { monotonicMs, type ScriptError, type Shard, type ShardListener } from './shard.js';
+import { WorkerShard } from './worker-shard.js';
 
 interface Events {
+  /** The clock is set, and no script has yet been sent. */
+  starting: [];
   /** Each second, and once more at the end. */
   interval: [interval: Interval, warmup: boolean];
   errors: [batch: ScriptError[]];
@@ -37,15 +42,13 @@ const MAX_WARNINGS = 1000;
 
 /** A whole run: it opens its shards, starts them on one clock, and sums what they report. */
 export class Run extends EventEmitter<Events> {
-  readonly id = `${new Date()
-    .toISOString()
-    .replace(/[-:]|\..*/g, '')
-    .replace('T', '-')}-${randomBytes(2).toString('hex')}`;
+  readonly id = newRunId();
   readonly labels = new Labels();
   state: State = 'starting';
-  totals = new Totals();
+  readonly totals = new Totals();
   server = '';
   serverVersion = '';
+  serverVariables: Record<string, string> = {};
   startedAtMs: number | undefined;
   private readonly shards: Shard[];
   private readonly ending = deferred();
@@ -68,9 +71,16 @@ export class Run extends EventEmitter<Events> {
       errors: (batch) => this.emit('errors', batch),
       warning: (problem) => this.warn(problem),
       done: () => ++this.shardsDone === this.shards.length && this.finish(),
-      crashed: (error) => this.ending.reject(error),
+      crashed: (error) => this.crash(error),
     };
-    this.shards = [new Engine({ settings, share: { index: 0, count: 1 } }, workload, listener)];
+    const { shard, workers } = settings;
+    // A machine's arrivals are dealt to its workers in turn, as the load's are to the machines.
+    this.shards = Array.from({ length: workers }, (_, worker) => {
+      const plan = { settings, share: { index: shard.index + shard.count * worker, count: shard.count * workers } };
+      return workers === 1
+        ? new Engine(plan, workload, listener)
+        : new WorkerShard({ ...plan, directory: workload.directory }, listener);
+    });
   }
 
   /** Resolves once every connection is closed and the totals are final. */
@@ -80,30 +90,44 @@ export class Run extends EventEmitter<Events> {
 
   /** Opens every connection, or closes those it got and throws a `Failure`. */
   async open(): Promise<void> {
+    const { settings } = this;
+    const size = portion(settings.connections, settings.shard);
+    checkCapacity(settings, size);
+    if (Date.now() >= (settings.startAtMs ?? Number.POSITIVE_INFINITY) + lengthMs(settings)) {
+      throw cannotRun(
+        'the run that --start-at describes is already over',
+        "Give a later time, or check this machine's clock.",
+      );
+    }
     const opened = await Promise.all(this.shards.map((shard) => shard.open()));
     this.server = opened[0]?.endpoint ?? '';
     this.serverVersion = opened[0]?.version ?? '';
+    this.serverVariables = opened[0]?.variables ?? {};
     const error = opened.find((shard) => shard.error)?.error;
     if (!error) return;
     this.stop();
     await this.finished;
     const given = opened.reduce((sum, { connections }) => sum + connections, 0);
-    throw poolFallsShort(this.settings, new SqlError(error.code, error.message), given);
+    throw poolFallsShort({ ...settings, connections: size }, new SqlError(error.code, error.message), given);
   }
 
+  /** Starts the clock, now or at `--start-at`. A shard that is late for that joins the curve where it now is. */
   start(): void {
     if (this.state !== 'starting') return;
-    this.state = 'running';
-    this.originMs = monotonicMs();
-    this.startedAtMs = Date.now();
-    for (const shard of this.shards) shard.start({ originMs: this.originMs, joinMs: 0 });
-    this.planTick();
+    this.startedAtMs = this.settings.startAtMs ?? Date.now();
+    const lateMs = this.settings.startAtMs === undefined ? 0 : Date.now() - this.startedAtMs;
+    this.originMs = monotonicMs() - lateMs;
+    this.emit('starting');
+    if (lateMs < 0) this.note(`waiting ${formatSeconds(-lateMs / 1000)} for the start`, 0);
+    if (lateMs > 0) this.note(`started late, and joins the load at ${formatClock(lateMs / 1000)}`);
+    if (this.settings.startAtMs === undefined) this.originMs = monotonicMs();
+    this.begin(Math.max(0, lateMs));
   }
 
   stop(): void {
     if (this.state === 'stopping' || this.state === 'finished') return;
     this.state = 'stopping';
-    if (this.startedAtMs !== undefined) this.scheduledUntilMs = Math.min(this.nowMs(), lengthMs(this.settings));
+    this.scheduledUntilMs = Math.max(0, Math.min(this.nowMs(), lengthMs(this.settings)));
     for (const shard of this.shards) shard.stop();
   }
 
@@ -137,7 +161,7 @@ export class Run extends EventEmitter<Events> {
     this.collecting = this.collecting.then(async () => {
       if (this.state === 'finished') return;
       const intervals = await Promise.all(this.shards.map((shard) => shard.collect()));
-      this.totals.add(intervals.reduce(combine));
+      this.totals.add(intervals.reduce((sum, interval) => combine(sum, interval)));
     });
     return this.collecting;
   }
@@ -161,8 +185,29 @@ export class Run extends EventEmitter<Events> {
     this.emit('warning', problem);
   }
 
-  private note(text: string): void {
-    this.emit('note', { time: new Date().toISOString(), atMs: this.nowMs(), text });
+  private begin(joinMs: number): void {
+    if (this.state !== 'starting') return;
+    if (this.nowMs() < 0) {
+      this.timer = setTimeout(() => this.begin(joinMs), Math.min(Math.ceil(-this.nowMs()), LONGEST_TIMER_MS));
+      return;
+    }
+    this.state = 'running';
+    this.warmingUp = this.settings.warmupMs > joinMs;
+    this.totals.startAt(joinMs);
+    for (const shard of this.shards) shard.start({ originMs: this.originMs, joinMs });
+    this.planTick();
+  }
+
+  /** The counts can no longer be whole, so the other shards are ended too. */
+  private crash(error: unknown): void {
+    clearTimeout(this.timer);
+    this.stop();
+    const fail = (): void => this.ending.reject(error);
+    Promise.all(this.shards.map((shard) => shard.dispose())).then(fail, fail);
+  }
+
+  private note(text: string, atMs = this.nowMs()): void {
+    this.emit('note', { time: new Date().toISOString(), atMs, text });
   }
 
   private nowMs(): number {
@@ -190,7 +235,7 @@ export class Run extends EventEmitter<Events> {
     const nowMs = this.nowMs();
     const wholeSecondMs = (Math.floor(Math.max(nowMs, afterMs) / 1000) + 1) * 1000;
     const atMs = this.warmingUp ? Math.min(wholeSecondMs, this.settings.warmupMs) : wholeSecondMs;
-    this.timer = setTimeout(() => this.tick(atMs).catch(this.ending.reject), Math.ceil(atMs - nowMs));
+    this.timer = setTimeout(() => this.tick(atMs).catch((error) => this.crash(error)), Math.ceil(atMs - nowMs));
   }
 
   private async tick(atMs: number): Promise<void> {

@@ -20,6 +20,7 @@ export interface Opened {
   error?: { code: string; message: string };
   version: string;
   endpoint: string;
+  variables: Record<string, string>;
 }
 
 export interface ShardListener {

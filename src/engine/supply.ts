@@ -54,17 +54,19 @@ export class Supply implements PoolListener {
     );
   }
 
-  async open(size: number): Promise<Opened> {
+  async open(size: number, describesServer: boolean): Promise<Opened> {
     this.openedAtMs = performance.now();
     if (this.servers.endpoints.length > 1) await this.servers.findWritable();
     this.pool.resize(size);
     const error = await this.opening.promise;
-    this.ready = true;
     const [first] = this.pool.connections();
+    const variables = error || !describesServer ? {} : await this.serverVariables();
+    this.ready = true;
     return {
       connections: this.pool.openCount,
       error: error && { code: error.code, message: error.message },
       version: first?.version ?? '',
+      variables,
       endpoint: describeEndpoint(first?.endpoint ?? this.servers.preferred),
     };
   }
@@ -132,6 +134,12 @@ export class Supply implements PoolListener {
     const closed = this.pool.close();
     this.servers.close();
     await closed;
+  }
+
+  private async serverVariables(): Promise<Record<string, string>> {
+    const connection = this.pool.take();
+    if (!connection) return {};
+    return this.servers.mainVariables(connection).finally(() => this.pool.release(connection));
   }
 
   offer(connection: Connection): boolean {

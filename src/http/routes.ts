@@ -1,7 +1,8 @@
-import type { FastifyInstance, FastifyReply } from 'fastify';
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { badInput, messageOf } from '../base/problem.js';
 import type { Run } from '../engine/run.js';
 import { METRICS_CONTENT_TYPE } from '../output/metrics.js';
+import { encodeInterval } from '../results/format.js';
 import { LiveView } from './live-view.js';
 
 /** What the routes show and steer. */
@@ -10,10 +11,10 @@ export interface Subject {
   metrics(): Promise<string>;
   stop(by: string): void;
   /** The final summary, once there is one. */
-  result: Promise<unknown>;
+  result: Promise<object>;
 }
 
-type Waiting = { Querystring: { wait?: string } };
+type Query = { Querystring: { wait?: string; totals?: string } };
 
 function parseBody(body: unknown): unknown {
   try {
@@ -26,9 +27,13 @@ function parseBody(body: unknown): unknown {
 export function addRoutes(app: FastifyInstance, subject: Subject): void {
   const { run } = subject;
   const view = new LiveView(run);
-  const status = async (): Promise<unknown> => {
+  const withTotals = (answer: object, { query }: FastifyRequest<Query>): object =>
+    query.totals === 'true'
+      ? { ...answer, seed: run.settings.seed, totals: encodeInterval(run.totals.measured, false) }
+      : answer;
+  const status = async (request: FastifyRequest<Query>): Promise<object> => {
     await run.refresh();
-    return run.status();
+    return withTotals(run.status(), request);
   };
   const notNow = (reply: FastifyReply): FastifyReply => reply.code(409).send({ error: `the run is ${run.state}` });
 
@@ -36,23 +41,25 @@ export function addRoutes(app: FastifyInstance, subject: Subject): void {
 
   app.get('/metrics', async (_request, reply) => reply.type(METRICS_CONTENT_TYPE).send(await subject.metrics()));
 
-  app.get('/status', status);
+  app.get<Query>('/status', status);
 
-  app.post<Waiting>('/stop', async (request, reply) => {
+  app.post<Query>('/stop', async (request, reply) => {
     subject.stop('POST /stop');
-    return request.query.wait === 'true' ? subject.result : reply.code(202).send({ state: run.state });
+    return request.query.wait === 'true'
+      ? withTotals(await subject.result, request)
+      : reply.code(202).send({ state: run.state });
   });
 
-  app.patch('/settings', async (request, reply) => {
+  app.patch<Query>('/settings', async (request, reply) => {
     if (!run.steerable) return notNow(reply);
     run.change(parseBody(request.body));
-    return status();
+    return status(request);
   });
 
-  app.post('/reload', async (_request, reply) => {
+  app.post<Query>('/reload', async (request, reply) => {
     if (!run.steerable) return notNow(reply);
     await run.reload();
-    return status();
+    return status(request);
   });
 
   app.get('/', async (_request, reply) => {
@@ -63,7 +70,7 @@ export function addRoutes(app: FastifyInstance, subject: Subject): void {
       .send(html);
   });
 
-  app.get<Waiting>('/live', async (request) => {
+  app.get<Query>('/live', async (request) => {
     await (request.query.wait === 'true' ? subject.result : run.refresh());
     return view.snapshot();
   });

@@ -9,6 +9,7 @@ export class Terminal {
   private progress: NodeJS.WriteStream = process.stdout;
   private readonly broken = new Set<NodeJS.WriteStream>();
   private liveLines = 0;
+  private quiet = false;
 
   constructor() {
     for (const stream of [process.stdout, process.stderr]) stream.on('error', (error) => this.lose(stream, error));
@@ -41,7 +42,15 @@ export class Terminal {
 
   say(text: string): void {
     this.echo?.({ said: text });
-    this.write(this.progress, text);
+    if (!this.quiet) this.write(this.progress, text);
+  }
+
+  /** During the work, only warnings and the live lines are shown. */
+  quietly<T>(work: () => Promise<T>): Promise<T> {
+    this.quiet = true;
+    return work().finally(() => {
+      this.quiet = false;
+    });
   }
 
   warn(problem: Problem): void {

@@ -8,16 +8,19 @@ const RECENT_SECONDS_KEPT = 60;
 /** A live run's intervals, summed for each of their readers. */
 export class Totals {
   /** Since the start. Prometheus' counters come from here, and never go back. */
-  readonly lifetime: Interval;
+  readonly lifetime = emptyInterval(0);
   /** Since the end of the warm-up. */
   measured: Interval;
-  private second: Interval;
+  private second = emptyInterval(0);
   private readonly seconds: Interval[] = [];
 
-  constructor(startMs = 0) {
-    this.lifetime = emptyInterval(startMs);
+  constructor() {
     this.measured = this.lifetime;
-    this.second = emptyInterval(startMs);
+  }
+
+  /** For a shard that joins its load late. */
+  startAt(ms: number): void {
+    for (const interval of [this.lifetime, this.second]) Object.assign(interval, { startMs: ms, endMs: ms });
   }
 
   add(interval: Interval): void {

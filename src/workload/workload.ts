@@ -19,6 +19,8 @@ const MAX_WORKLOAD_BYTES = 256 * MEGABYTE;
 export interface WorkloadChoice {
   sqlDir?: string;
   workload?: string;
+  /** These files, as they are named from the working directory, in place of all that the directory holds. */
+  files?: string[];
   define?: Record<string, string>;
   characterSet?: string;
 }
@@ -39,7 +41,7 @@ export async function loadWorkload(choice: WorkloadChoice): Promise<Workload> {
   const problems: Problem[] = [];
   const warnings: Problem[] = [];
   const hash = createHash('sha256');
-  const files = readScripts(directory, choice.characterSet ?? 'utf8mb4', hash, problems, warnings);
+  const files = readScripts(directory, choice, hash, problems, warnings);
   const defines = collectDefines(files, choice.define ?? {}, problems);
   const dataFiles = new DataFiles(warnings);
   const scripts: Script[] = [];
@@ -81,21 +83,21 @@ export async function loadTraffic(choice: WorkloadChoice): Promise<Workload> {
 
 function readScripts(
   directory: string,
-  charset: string,
+  { files: named, characterSet = 'utf8mb4' }: WorkloadChoice,
   hash: Hash,
   problems: Problem[],
   warnings: Problem[],
 ): ScriptFile[] {
   const files: ScriptFile[] = [];
   let totalBytes = 0;
-  for (const name of findScripts(directory, problems)) {
-    const path = join(directory, name);
+  for (const name of named ?? findScripts(directory, problems)) {
+    const path = named ? name : join(directory, name);
     try {
       const bytes = readBytes(path, MAX_FILE_BYTES);
       totalBytes += bytes.length;
       if (totalBytes > MAX_WORKLOAD_BYTES) break;
       hash.update(`${name}\0${bytes.length}\0`).update(bytes);
-      const { text, encoding } = decodeScript(bytes, charset, path, warnings);
+      const { text, encoding } = decodeScript(bytes, characterSet, path, warnings);
       files.push({
         name,
         path,

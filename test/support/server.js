@@ -78,7 +78,12 @@ export class Server {
     );
     return rows
       .map(({ type, argument }) => (type === 'Query' ? String(argument) : `${type}: ${argument}`))
-      .filter((text) => !/^(SELECT CONNECTION_ID\(\) AS id|SELECT DATABASE\(\)$|select @@version_comment)/.test(text));
+      .filter(
+        (text) =>
+          !/^(SELECT CONNECTION_ID\(\) AS id|SHOW GLOBAL VARIABLES|SELECT DATABASE\(\)$|select @@version_comment)/.test(
+            text,
+          ),
+      );
   }
 
   async kill() {

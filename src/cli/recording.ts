@@ -1,0 +1,68 @@
+import { existsSync } from 'node:fs';
+import { arch, availableParallelism, cpus, hostname, platform, totalmem } from 'node:os';
+import { join } from 'node:path';
+import { VERSION } from '../base/package.js';
+import { problemsOf } from '../base/problem.js';
+import { OPTION_LIST } from '../config/options.js';
+import type { Settings } from '../config/settings.js';
+import type { Run } from '../engine/run.js';
+import { recordsDirectory } from '../results/catalogue.js';
+import { FORMAT, FORMAT_VERSION, type Header } from '../results/format.js';
+import { RecordWriter, wouldOverwrite } from '../results/writer.js';
+
+function namedPath({ out, shard }: Settings, runId: string): string | undefined {
+  return out?.replaceAll('{shard}', String(shard.index)).replaceAll('{run}', runId);
+}
+
+export function checkRecordPath(settings: Settings): void {
+  const path = namedPath(settings, '{run}');
+  if (path && path !== 'off' && existsSync(path)) throw wouldOverwrite(path);
+}
+
+function headerOf(run: Run): Header {
+  const { settings, workload } = run;
+  // An init command may hold a secret too.
+  const recorded = OPTION_LIST.filter(
+    ([key, { secret, commands, section }]) => !secret && !commands && section !== 'Other' && key !== 'initCommand',
+  );
+  return {
+    type: 'header',
+    format: FORMAT,
+    version: FORMAT_VERSION,
+    run_id: run.id,
+    label: settings.label ?? null,
+    started_at: new Date(run.startedAtMs ?? Date.now()).toISOString(),
+    seed: settings.seed,
+    shard: settings.shard,
+    settings: Object.fromEntries(recorded.map(([key, { name }]) => [name, settings[key]])),
+    workload: { directory: workload.directory, hash: workload.hash, scripts: workload.scripts.length },
+    versions: { connsim: VERSION, node: process.versions.node },
+    machine: {
+      host: hostname(),
+      platform: `${platform()} ${arch()}`,
+      cpu: cpus()[0]?.model ?? '',
+      cores: availableParallelism(),
+      memory_bytes: totalmem(),
+    },
+    server: { address: run.server, version: run.serverVersion, variables: run.serverVariables },
+  };
+}
+
+/** Makes the run's record. A file that was asked for must be written; the usual one is only worth a warning. */
+export function record(run: Run): RecordWriter | undefined {
+  if (run.settings.out === 'off') return undefined;
+  const path = namedPath(run.settings, run.id);
+  try {
+    const writer = new RecordWriter(path ?? join(recordsDirectory(), `${run.id}.jsonl`), (problem) =>
+      run.warn(problem),
+    );
+    run.once('starting', () => writer.header(headerOf(run)));
+    run.on('interval', (interval, warmup) => writer.interval(interval, warmup));
+    run.on('note', (note) => writer.note(note));
+    return writer;
+  } catch (error) {
+    if (path) throw error;
+    for (const problem of problemsOf(error)) run.warn(problem);
+    return undefined;
+  }
+}

@@ -1,0 +1,52 @@
+import { badInput, nearest, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
+import type { Run } from '../engine/run.js';
+import { lengthMs } from '../engine/schedule.js';
+import { isLost, parseThreshold, type Threshold } from '../results/thresholds.js';
+import { Labels } from '../stats/labels.js';
+import { isTraffic, type Workload } from '../workload/workload.js';
+
+export function scriptLabels({ scripts }: Workload): string[] {
+  return new Labels().add(scripts.filter(isTraffic)).all();
+}
+
+/** Throws a `Failure` with every faulty one. `scripts` are the names that have counts of their own, where known. */
+export function readThresholds(texts: readonly string[] = [], scripts?: string[]): Threshold[] {
+  const problems: Problem[] = [];
+  const thresholds = texts.flatMap((text) => {
+    try {
+      const threshold = parseThreshold(text);
+      if (scripts && threshold.script && !scripts.includes(threshold.script)) {
+        throw badInput(
+          `no script is counted as '${threshold.script}'`,
+          `Did you mean ${nearest(threshold.script, scripts)}?`,
+        );
+      }
+      return [threshold];
+    } catch (error) {
+      problems.push(...problemsOf(error, '--threshold'));
+      return [];
+    }
+  });
+  refuseIfAny(problems);
+  return thresholds;
+}
+
+/** No more scripts than this can still end in the run, as it is now set. */
+function mostToCome({ settings, workload, totals: { lifetime } }: Run): number {
+  const qpm = workload.scripts.reduce(
+    (sum, script) => sum + (script.qpm ?? 0),
+    settings.unpaced ? Number.POSITIVE_INFINITY : settings.qpmHigh,
+  );
+  const expected = (qpm * Math.max(1, lengthMs(settings) - lifetime.endMs)) / 60_000 / settings.shard.count;
+  const byTime = expected + 6 * Math.sqrt(expected) + 1;
+  return (
+    lifetime.running +
+    lifetime.waiting +
+    Math.min(byTime, (settings.count ?? Number.POSITIVE_INFINITY) - lifetime.scheduled)
+  );
+}
+
+/** The first threshold that the run can no longer pass. */
+export function lostThreshold(run: Run, thresholds: Threshold[]): Threshold | undefined {
+  return thresholds.find((threshold) => isLost(threshold, run.totals.measured, mostToCome(run)));
+}

@@ -1,0 +1,44 @@
+import { formatNumber, formatPercent, formatSeconds } from '../base/units.js';
+import type { Change } from '../results/compare.js';
+import type { Table } from './table.js';
+
+function figure({ measure }: Change, value: number | null): string {
+  if (value === null) return '-';
+  return measure === 'qpm' ? formatNumber(value) : measure === 'failed' ? formatPercent(value) : formatSeconds(value);
+}
+
+function signed({ measure }: Change, share: number): string {
+  const percent =
+    Math.abs(share) < 0.1 ? Number((share * 100).toFixed(measure === 'failed' ? 2 : 1)) : Math.round(share * 100);
+  return `${percent > 0 ? '+' : ''}${percent > 99_999 ? 'huge' : percent}${measure === 'failed' ? ' pt' : '%'}`;
+}
+
+function interval(row: Change): string {
+  return row.change ? `${signed(row, row.change.low)} to ${signed(row, row.change.high)}` : '';
+}
+
+export function changesTable(changes: Change[]): Table {
+  return {
+    header: ['script', 'measure', 'A', 'B', 'change', '95% interval', 'verdict'],
+    words: [0, 1, 6],
+    rows: changes.map((row, at) => [
+      row.script === changes[at - 1]?.script ? '' : (row.script ?? 'all scripts'),
+      row.measure,
+      figure(row, row.before),
+      figure(row, row.after),
+      row.change ? signed(row, row.change.value) : '',
+      interval(row),
+      row.verdict === 'regression' ? 'REGRESSION' : row.verdict,
+    ]),
+  };
+}
+
+export function describeDrift(changes: Change[]): string {
+  const moved = changes.filter(({ verdict }) => verdict === 'regression' || verdict === 'better');
+  const told = changes.filter(({ change }) => change);
+  if (told.length === 0) return 'There is too little data to tell whether latency drifted.';
+  const parts = (moved.length > 0 ? moved : told).map(
+    (row) => `${row.measure} went from ${figure(row, row.before)} to ${figure(row, row.after)} (${interval(row)})`,
+  );
+  return `${moved.length > 0 ? 'Latency drifted' : 'No drift in latency shows'}: from the first third to the last, ${parts.join(', and ')}.`;
+}

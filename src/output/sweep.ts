@@ -1,0 +1,107 @@
+import { formatNumber, formatSeconds, plural } from '../base/units.js';
+import type { StepResult } from '../results/sweep.js';
+import type { Plot } from '../stats/plot.js';
+import type { CsvRow } from './csv.js';
+import { renderTable, type Table } from './table.js';
+
+export type Swept = 'connections' | 'qpm';
+
+const BAR_WIDTH = 40;
+
+export function sweepTable(steps: StepResult[], swept: Swept): Table {
+  const judged = steps.some(({ meets }) => meets !== null);
+  return {
+    header: [
+      swept,
+      'achieved',
+      'p50',
+      'p95',
+      'p99',
+      'p99 by trial, 95%',
+      'mean wait',
+      'failed',
+      'unsent',
+      ...(judged ? ['threshold'] : []),
+    ],
+    words: [9],
+    rows: steps.map((step) => {
+      const { latency_seconds: latency, p99_range_seconds: range, thresholds } = step;
+      return [
+        formatNumber(step[swept] ?? 0),
+        formatNumber(step.achieved_qpm),
+        ...[latency.p50, latency.p95, latency.p99].map(formatSeconds),
+        range ? `${formatSeconds(range.low)} to ${formatSeconds(range.high)}` : '-',
+        formatSeconds(step.wait_seconds.mean),
+        formatNumber(step.failed),
+        formatNumber(step.unsent),
+        ...(judged ? [step.meets ? 'met' : `missed: ${thresholds.find(({ passed }) => !passed)?.detail}`] : []),
+      ];
+    }),
+  };
+}
+
+/** p99 as bars. The scale is logarithmic, since a step past the limit is slower by powers of ten. */
+export function sweepSketch(steps: StepResult[], swept: Swept): string {
+  const logs = steps.map(({ latency_seconds: { p99 } }) => (p99 ? Math.log10(p99) : Number.NaN));
+  const known = logs.filter(Number.isFinite);
+  const floor = Math.min(...known) - 0.3;
+  const rows = steps.map((step, at) => {
+    const length = Math.round((((logs[at] as number) - floor) / (Math.max(...known) - floor)) * BAR_WIDTH) || 0;
+    return [formatNumber(step[swept] ?? 0), `${'█'.repeat(length)} ${formatSeconds(step.latency_seconds.p99)}`];
+  });
+  return renderTable({ header: [swept, 'p99, on a log scale'], rows, words: [1] });
+}
+
+export function sweepPlots(steps: StepResult[], swept: Swept): Plot[] {
+  const axis = { xLabel: swept, x: steps.map((step) => step[swept] ?? 0) };
+  const latencies = (['p50', 'p95', 'p99'] as const).map((label) => ({
+    label,
+    values: steps.map((step) => step.latency_seconds[label]),
+  }));
+  return [
+    { ...axis, title: `Latency by ${swept}`, unit: 'seconds', lines: latencies },
+    {
+      ...axis,
+      title: `Scripts per minute by ${swept}`,
+      unit: 'count',
+      lines: [{ label: 'achieved', values: steps.map((step) => step.achieved_qpm) }],
+    },
+  ];
+}
+
+export function sweepCsv(steps: StepResult[]): CsvRow[] {
+  return steps.map(
+    ({
+      connections,
+      qpm,
+      trials,
+      achieved_qpm,
+      failed,
+      unsent,
+      latency_seconds: { p50, p95, p99 },
+      wait_seconds,
+      meets,
+    }) => ({
+      connections,
+      qpm,
+      trials,
+      achieved_qpm,
+      p50_seconds: p50,
+      p95_seconds: p95,
+      p99_seconds: p99,
+      mean_wait_seconds: wait_seconds.mean,
+      failed,
+      unsent,
+      meets,
+    }),
+  );
+}
+
+export function sweepSentence(best: StepResult | undefined, swept: Swept, thresholds: string[]): string {
+  if (thresholds.length === 0) return "Give --threshold, such as 'p99<50ms', to have the best step named.";
+  const goal = thresholds.join(' and ');
+  if (!best) return `No ${swept === 'qpm' ? 'rate' : 'pool size'} that was tried meets ${goal}.`;
+  return swept === 'qpm'
+    ? `The highest rate that meets ${goal} is ${formatNumber(best.qpm ?? 0)} a minute.`
+    : `The smallest pool that meets ${goal} is ${plural(best.connections, 'connection')}.`;
+}

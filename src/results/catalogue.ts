@@ -1,0 +1,64 @@
+import { closeSync, existsSync, fstatSync, openSync, readdirSync, readSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { badInput } from '../base/problem.js';
+import { MEGABYTE } from '../base/units.js';
+import type { Summary } from '../stats/summary.js';
+import type { Header } from './format.js';
+import { readHeader } from './reader.js';
+
+export interface Listed {
+  path: string;
+  header: Header;
+}
+
+export function recordsDirectory(): string {
+  return join(process.env.XDG_STATE_HOME || join(homedir(), '.local/state'), 'connsim/runs');
+}
+
+/** The records in the usual place, oldest first. */
+export async function listRuns(): Promise<Listed[]> {
+  const directory = recordsDirectory();
+  const runs: Listed[] = [];
+  for (const name of existsSync(directory) ? readdirSync(directory) : []) {
+    const path = join(directory, name);
+    const header = name.endsWith('.jsonl') && (await readHeader(path).catch(() => undefined));
+    if (header) runs.push({ path, header });
+  }
+  return runs.sort((a, b) => Date.parse(a.header.started_at) - Date.parse(b.header.started_at));
+}
+
+/** The summary on a record's last line, found without reading the rest. */
+export function lastSummary(path: string): Summary | undefined {
+  const descriptor = openSync(path, 'r');
+  try {
+    const { size } = fstatSync(descriptor);
+    const tail = Buffer.alloc(Math.min(size, 4 * MEGABYTE));
+    readSync(descriptor, tail, 0, tail.length, size - tail.length);
+    const line = JSON.parse(tail.toString('utf8', tail.lastIndexOf(10, -2) + 1));
+    return line.type === 'summary' ? line : undefined;
+  } catch {
+    return undefined;
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+/** The records that a word names: a file, `latest`, `previous`, a run's id or its start, or all runs with a label. */
+export async function findRuns(word: string): Promise<string[]> {
+  if (existsSync(word)) return [word];
+  const runs = await listRuns();
+  const recent = word === 'latest' ? runs.slice(-1) : word === 'previous' ? runs.slice(-2, -1) : [];
+  const labelled = runs.filter(({ header }) => header.label === word);
+  const byId = runs.filter(({ header }) => word !== '' && header.run_id.startsWith(word));
+  const found = [recent, labelled, byId].find((list) => list.length > 0);
+  if (!found) {
+    throw badInput(
+      runs.length === 0 && word === 'latest' ? 'no run has been recorded yet' : `no record or run is named '${word}'`,
+      'connsim runs lists them. A record from --out is named by its path.',
+    );
+  }
+  if (found === byId && found.length > 1)
+    throw badInput(`${found.length} runs begin with '${word}'`, 'Give more of the id.');
+  return found.map(({ path }) => path);
+}

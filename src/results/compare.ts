@@ -1,0 +1,167 @@
+import { quantileMs } from '../stats/histogram.js';
+import { addTally, emptyTally, ended, type Interval, overall, type Tally } from '../stats/interval.js';
+import { achieved } from '../stats/summary.js';
+import {
+  difference,
+  type Estimate,
+  mapRange,
+  ofConsecutive,
+  ofIndependent,
+  type Range,
+  rangeOf,
+} from './statistics.js';
+
+/** One side of a comparison: for each of its runs, the slices of time. */
+export type Side = Interval[][];
+
+interface Batch {
+  tally: Tally;
+  lengthMs: number;
+}
+
+export type MeasureName = 'qpm' | 'p50' | 'p95' | 'p99' | 'failed';
+
+export interface Change {
+  /** Null for all scripts together. */
+  script: string | null;
+  measure: MeasureName;
+  /** Scripts a minute, seconds, or a share of 1. */
+  before: number | null;
+  after: number | null;
+  /** Relative, but for `failed`, where it is the difference of the shares. */
+  change: Range | null;
+  verdict: 'same' | 'within tolerance' | 'better' | 'regression' | 'set by the pace' | 'too little data';
+}
+
+const MIN_BATCHES = 4;
+const MAX_BATCHES = 10;
+/** From this many on, whole runs are the samples. Only they show how much one run differs from the next. */
+const ENOUGH_RUNS = 3;
+/** Histogram buckets hide differences finer than this. */
+const RESOLUTION = 0.005;
+/** A smaller rise in the share of failed scripts is never a regression, whatever it is relative to. */
+const LEAST_FAILED_RISE = 0.001;
+
+function percentile(share: number): (batch: Batch) => number | null {
+  return ({ tally }) => (tally.ok === 0 ? null : (quantileMs(tally.latency, share) as number) / 1000);
+}
+
+/** `needs` is the number of scripts that a batch must hold for the measure to mean something. */
+const MEASURES: Record<MeasureName, { of(batch: Batch): number | null; needs: number }> = {
+  qpm: { of: ({ tally, lengthMs }) => (lengthMs > 0 ? (achieved(tally) * 60_000) / lengthMs : null), needs: 5 },
+  p50: { of: percentile(0.5), needs: 5 },
+  p95: { of: percentile(0.95), needs: 40 },
+  p99: { of: percentile(0.99), needs: 200 },
+  failed: {
+    of: ({ tally }) => (ended(tally) === 0 ? null : (tally.error + tally.timeout + tally.dropped) / ended(tally)),
+    needs: 5,
+  },
+};
+
+function batchOf(slices: Interval[], script: string | null): Batch {
+  const tallies = slices.map((slice) =>
+    script === null ? overall(slice) : (slice.scripts.get(script) ?? emptyTally()),
+  );
+  return {
+    tally: tallies.reduce(addTally, emptyTally()),
+    lengthMs: slices.reduce((sum, { startMs, endMs }) => sum + endMs - startMs, 0),
+  };
+}
+
+/** The measure over the whole side, and how sure it is. Ratios are estimated as logarithms. */
+function estimate(side: Side, script: string | null, name: MeasureName): { value: number | null; estimate?: Estimate } {
+  const { of, needs } = MEASURES[name];
+  const slices = side.flat();
+  const whole = batchOf(slices, script);
+  const value = of(whole);
+  const scripts = name.startsWith('p') ? whole.tally.ok : ended(whole.tally);
+  const byRuns = side.length >= ENOUGH_RUNS;
+  // A batch spans two slices at least, since neighbouring seconds are much alike.
+  const count = byRuns
+    ? side.length
+    : Math.min(MAX_BATCHES, Math.floor(slices.length / 2), Math.floor(scripts / needs));
+  if (value === null || scripts < needs * count || (!byRuns && count < MIN_BATCHES)) return { value };
+  const cut = (at: number): number => Math.round((at * slices.length) / count);
+  const groups = byRuns ? side : Array.from({ length: count }, (_, at) => slices.slice(cut(at), cut(at + 1)));
+  const figures = groups.map((group) => of(batchOf(group, script))).filter((figure) => figure !== null);
+  if (figures.length < (byRuns ? ENOUGH_RUNS : MIN_BATCHES) || (value === 0 && name !== 'failed')) return { value };
+  const { variance, degreesOfFreedom } = (byRuns ? ofIndependent : ofConsecutive)(
+    figures.map((figure) => (name === 'failed' ? figure : figure / value)),
+  );
+  const floor = name === 'failed' ? (value * (1 - value) + 1 / scripts) / scripts : RESOLUTION ** 2;
+  return {
+    value,
+    estimate: {
+      value: name === 'failed' ? value : Math.log(value),
+      variance: Math.max(variance, floor),
+      degreesOfFreedom,
+    },
+  };
+}
+
+export interface Question {
+  scripts: (string | null)[];
+  measures: MeasureName[];
+  tolerance: number;
+  /** Whether throughput is the server's doing. In a paced run that keeps up, it is only the rate that was asked for. */
+  judgesThroughput: boolean;
+}
+
+export function compareSides(
+  before: Side,
+  after: Side,
+  { scripts, measures, tolerance, judgesThroughput }: Question,
+): Change[] {
+  const rows = scripts.flatMap((script) =>
+    measures.map((measure) => ({
+      script,
+      measure,
+      a: estimate(before, script, measure),
+      b: estimate(after, script, measure),
+    })),
+  );
+  // With one script, its rows repeat those of the whole and ask nothing new.
+  const asked = rows.filter(
+    ({ script, measure, a, b }) =>
+      a.estimate && b.estimate && (measure !== 'qpm' || judgesThroughput) && (script === null || scripts.length > 2),
+  );
+  return rows.map(({ script, measure, a, b }): Change => {
+    const row = { script, measure, before: a.value, after: b.value };
+    if (!a.estimate || !b.estimate) return { ...row, change: null, verdict: 'too little data' };
+    const range = rangeOf(difference(a.estimate, b.estimate), Math.max(1, asked.length));
+    const change = measure === 'failed' ? range : mapRange(range, Math.expm1);
+    if (measure === 'qpm' && !judgesThroughput) return { ...row, change, verdict: 'set by the pace' };
+    if (change.low <= 0 && change.high >= 0) return { ...row, change, verdict: 'same' };
+    const least = measure === 'failed' ? Math.max(LEAST_FAILED_RISE, tolerance * a.estimate.value) : tolerance;
+    if (Math.abs(change.value) <= least) return { ...row, change, verdict: 'within tolerance' };
+    return { ...row, change, verdict: change.value > 0 === (measure === 'qpm') ? 'better' : 'regression' };
+  });
+}
+
+export function compareRuns(before: Side, after: Side, tolerance: number, unpaced: boolean): Change[] {
+  const slices = [...before.flat(), ...after.flat()];
+  const names = [...new Set(slices.flatMap((slice) => [...slice.scripts.keys()]))].sort();
+  const keepsUp = (side: Side): boolean =>
+    achieved(batchOf(side.flat(), null).tally) >= 0.95 * side.flat().reduce((sum, { scheduled }) => sum + scheduled, 0);
+  const judgesThroughput = unpaced || !keepsUp(before) || !keepsUp(after);
+  return compareSides(before, after, {
+    scripts: [null, ...names],
+    measures: Object.keys(MEASURES) as MeasureName[],
+    tolerance,
+    judgesThroughput,
+  });
+}
+
+const LONG_RUN_MS = 60_000;
+
+/** Latency in a long run's last third against its first. Nothing for a short run. */
+export function drift(slices: Interval[], tolerance: number): Change[] {
+  if ((slices.at(-1)?.endMs ?? 0) - (slices[0]?.startMs ?? 0) < LONG_RUN_MS - 1000) return [];
+  const third = Math.floor(slices.length / 3);
+  return compareSides([slices.slice(0, third)], [slices.slice(-third)], {
+    scripts: [null],
+    measures: ['p50', 'p99'],
+    tolerance,
+    judgesThroughput: false,
+  });
+}

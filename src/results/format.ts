@@ -1,0 +1,188 @@
+// The lines of a run record, as docs/records.md describes them. Every later version must read what this one writes.
+import { addHistogram, emptyHistogram, type Histogram } from '../stats/histogram.js';
+import { addError, emptyInterval, type Interval, OUTCOMES, tallyOf } from '../stats/interval.js';
+import type { Outage } from '../stats/outage.js';
+
+export const FORMAT = 'connsim-run';
+export const FORMAT_VERSION = 1;
+
+/** Intervals last 1 s until this time on the run's clock, and 10 s from then on. */
+const FINE_UNTIL_MS = 600_000;
+
+export interface Header {
+  type: 'header';
+  format: typeof FORMAT;
+  version: number;
+  run_id: string;
+  label: string | null;
+  started_at: string;
+  seed: string;
+  shard: { index: number; count: number };
+  /** By flag name, with durations in milliseconds. */
+  settings: Record<string, unknown>;
+  workload: { directory: string; hash: string; scripts: number };
+  versions: { connsim: string; node: string };
+  machine: { host: string; platform: string; cpu: string; cores: number; memory_bytes: number };
+  server: { address: string; version: string; variables: Record<string, string> };
+  /** In a merged record: the runs that it was made from, and what they lack. */
+  merged?: { runs: string[]; lacking: string[] };
+}
+
+type Packed = [first: number, sumMs: number, maxMs: number, counts: string];
+
+const FIELDS = {
+  start_ms: 'startMs',
+  end_ms: 'endMs',
+  scheduled: 'scheduled',
+  statements: 'statements',
+  rows: 'rows',
+  connect_failures: 'connectFailures',
+  target_qpm: 'targetQpm',
+  running: 'running',
+  waiting: 'waiting',
+  size: 'size',
+  busy: 'busy',
+  idle: 'idle',
+  connecting: 'connecting',
+  outage_ms: 'outageMs',
+  working_ms: 'workingMs',
+} as const;
+
+/** What is 0 or empty is left out. */
+export interface IntervalLine extends Partial<Record<keyof typeof FIELDS, number>> {
+  type: 'interval';
+  warmup?: true;
+  scripts: Record<
+    string,
+    [ok: number, error: number, timeout: number, dropped: number, cancelled: number, latency?: Packed]
+  >;
+  lag?: Packed;
+  wait?: Packed;
+  service?: Packed;
+  connect?: Packed;
+  errors?: [script: string, code: string, count: number, line: number, message: string][];
+  closed?: Record<string, number>;
+  outages?: [
+    id: string,
+    kind: Outage['kind'],
+    startMs: number,
+    endMs: number,
+    ongoing: boolean,
+    lost: number,
+    cause: string,
+  ][];
+}
+
+export interface EventLine {
+  type: 'event';
+  time: string;
+  at_ms: number;
+  text: string;
+}
+
+export type Line = Header | IntervalLine | EventLine | ({ type: 'summary' } & Record<string, unknown>);
+
+/** The end of the recorded interval that starts at about this time. */
+export function boundaryAfter(startMs: number): number {
+  const nearMs = startMs + 50;
+  const stepMs = nearMs < FINE_UNTIL_MS ? 1000 : 10_000;
+  return (Math.floor(nearMs / stepMs) + 1) * stepMs;
+}
+
+const DIGITS = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/';
+const round = (value: number): number => Math.round(value * 1000) / 1000;
+
+/** In base 32, lowest digit first. A digit from the upper half of the alphabet says that another follows. */
+function packNumber(value: number): string {
+  return value < 32 ? (DIGITS[value] as string) : DIGITS[32 + (value % 32)] + packNumber(Math.floor(value / 32));
+}
+
+function pack({ first, sumMs, maxMs, counts, count }: Histogram): Packed | undefined {
+  if (count === 0) return undefined;
+  // Neighbouring buckets hold similar counts, so their differences are shorter. Odd numbers stand for negative ones.
+  const steps = counts.map((own, at) => own - (counts[at - 1] ?? 0));
+  const text = steps
+    .map((step) => packNumber(step < 0 ? -2 * step - 1 : 2 * step))
+    .join('')
+    .replace(/A{3,}/g, (zeros) => `.${packNumber(zeros.length)}`);
+  return [first, round(sumMs), round(maxMs), text];
+}
+
+function unpack(packed: Packed | undefined): Histogram {
+  if (!packed) return emptyHistogram();
+  const [first, sumMs, maxMs, text] = packed;
+  const counts: number[] = [];
+  let [value, scale, repeats] = [0, 1, false];
+  for (const char of text) {
+    const digit = DIGITS.indexOf(char);
+    if (char === '.') repeats = true;
+    else if (digit < 0) throw new RangeError('a histogram holds a foreign character');
+    else {
+      value += (digit % 32) * scale;
+      scale *= 32;
+      if (digit >= 32) continue;
+      const last = counts.at(-1) ?? 0;
+      if (repeats) counts.push(...new Array<number>(Math.min(value, 10_000)).fill(last));
+      else counts.push(last + (value % 2 === 1 ? -(value + 1) / 2 : value / 2));
+      [value, scale, repeats] = [0, 1, false];
+    }
+  }
+  const count = counts.reduce((sum, own) => sum + own, 0);
+  if (!(first >= 0 && first < 10_000)) throw new RangeError('a histogram lies out of range');
+  return { first, sumMs, maxMs, counts, count };
+}
+
+export function encodeInterval(interval: Interval, warmup: boolean): IntervalLine {
+  const line: IntervalLine = { type: 'interval', warmup: warmup || undefined, scripts: {} };
+  for (const [name, field] of Object.entries(FIELDS))
+    line[name as keyof typeof FIELDS] = round(interval[field]) || undefined;
+  const service = emptyHistogram();
+  for (const [script, { ok, error, timeout, dropped, cancelled, ...times }] of interval.scripts) {
+    const latency = pack(times.latency);
+    line.scripts[script] = latency
+      ? [ok, error, timeout, dropped, cancelled, latency]
+      : [ok, error, timeout, dropped, cancelled];
+    addHistogram(service, times.service);
+  }
+  Object.assign(line, {
+    lag: pack(interval.lag),
+    wait: pack(interval.wait),
+    service: pack(service),
+    connect: pack(interval.connect),
+  });
+  if (interval.errors.size > 0)
+    line.errors = [...interval.errors.values()].map((e) => [e.script, e.code, e.count, e.line, e.message]);
+  if (interval.closed.size > 0) line.closed = Object.fromEntries(interval.closed);
+  if (interval.outages.size > 0) {
+    line.outages = [...interval.outages.values()].map((o) => [
+      o.id,
+      o.kind,
+      round(o.startMs),
+      round(o.endMs),
+      o.ongoing,
+      o.scriptsLost,
+      o.cause,
+    ]);
+  }
+  return line;
+}
+
+export function decodeInterval(line: IntervalLine): Interval {
+  const interval = emptyInterval(0);
+  for (const [name, field] of Object.entries(FIELDS)) interval[field] = Number(line[name as keyof typeof FIELDS] ?? 0);
+  for (const [script, row] of Object.entries(line.scripts)) {
+    const tally = tallyOf(interval, script);
+    for (const [at, outcome] of OUTCOMES.entries()) tally[outcome] = Number(row[at]);
+    tally.latency = unpack(row[5]);
+    // Service time is recorded for all scripts together, and is only ever read as their sum.
+    if (interval.scripts.size === 1) tally.service = unpack(line.service);
+  }
+  Object.assign(interval, { lag: unpack(line.lag), wait: unpack(line.wait), connect: unpack(line.connect) });
+  for (const [script, code, count, at, message] of line.errors ?? [])
+    addError(interval, { script, code, count, line: at, message });
+  interval.closed = new Map(Object.entries(line.closed ?? {}));
+  for (const [id, kind, startMs, endMs, ongoing, scriptsLost, cause] of line.outages ?? []) {
+    interval.outages.set(id, { id, kind, startMs, endMs, ongoing, scriptsLost, cause });
+  }
+  return interval;
+}

@@ -1,0 +1,112 @@
+import { badInput } from '../base/problem.js';
+import { formatClock } from '../base/units.js';
+import { append, combine, emptyInterval, type Interval } from '../stats/interval.js';
+import { boundaryAfter, type Header } from './format.js';
+import type { PastRun } from './past-run.js';
+import { readEntries } from './reader.js';
+import type { RecordWriter } from './writer.js';
+
+/** What all shards of one load have in common. */
+const LOAD_SETTINGS =
+  'minutes qpm_low qpm_high pattern period arrivals unpaced count warmup connections prepared start-at'.split(' ');
+/** Shards that differ by less than this started and ended together. */
+const SLACK_SECONDS = 2;
+
+function loadOf({ seed, workload, shard, settings }: Header): Record<string, unknown> {
+  return {
+    seed,
+    workload: workload.hash,
+    'number of shards': shard.count,
+    ...Object.fromEntries(LOAD_SETTINGS.map((name) => [name, settings[name]])),
+  };
+}
+
+/** Refuses records that cannot be summed. Of the others it says what they lack, and what else is worth knowing. */
+export function surveyShards(runs: [PastRun, ...PastRun[]]): { lacking: string[]; remarks: string[] } {
+  const [first] = runs;
+  for (const run of runs) {
+    if (run.header.merged) throw badInput(`${run.path} is a merged record`, "Merge the shards' own records.");
+    const [ours, theirs] = [loadOf(first.header), loadOf(run.header)];
+    const name = Object.keys(ours).find((key) => ours[key] !== theirs[key]);
+    if (name) {
+      const message = `${first.path} and ${run.path} are records of different loads: their ${name} is ${ours[name]} and ${theirs[name]}`;
+      throw badInput(message, 'To set two loads side by side, use connsim compare.');
+    }
+  }
+  const { count } = first.header.shard;
+  const lacking: string[] = [];
+  const remarks: string[] = [];
+  const lastSecond = Math.max(...runs.map(({ total }) => total.endMs / 1000));
+  for (let index = 0; index < count; index++) {
+    const name = `shard ${index}/${count}`;
+    // A shard that was restarted has several records, one after the other.
+    const pieces = runs.filter(({ header }) => header.shard.index === index).sort((a, b) => a.joinedMs - b.joinedMs);
+    if (pieces.length === 0) lacking.push(`${name} is missing`);
+    for (const [at, piece] of pieces.entries()) {
+      const earlier = pieces[at - 1];
+      const endSecond = piece.total.endMs / 1000;
+      if (earlier && piece.joinedMs < earlier.total.endMs) {
+        throw badInput(
+          `${name} is doubled: ${earlier.path} and ${piece.path} cover the same time`,
+          'Leave one of them out.',
+        );
+      }
+      if (piece.lacking) lacking.push(`${name} is cut off at ${formatClock(endSecond)}`);
+      else if (endSecond < lastSecond - SLACK_SECONDS)
+        remarks.push(`${name} ended at ${formatClock(endSecond)}, before the others`);
+      if (piece.joinedMs > SLACK_SECONDS * 1000)
+        remarks.push(`${name} joined at ${formatClock(piece.joinedMs / 1000)}`);
+    }
+  }
+  return { lacking, remarks };
+}
+
+interface Source {
+  entries: ReturnType<typeof readEntries>;
+  head?: { interval: Interval; warmup: boolean };
+  last?: Interval;
+  shard: number;
+}
+
+/** Sums the records' intervals on the run's clock, as streams. */
+export async function writeMerged(runs: PastRun[], writer: RecordWriter): Promise<void> {
+  const sources: Source[] = runs.map(({ path, header }) => ({ entries: readEntries(path), shard: header.shard.index }));
+  const advance = async (source: Source): Promise<void> => {
+    for (source.head = undefined; !source.head; ) {
+      const { value, done } = await source.entries.next();
+      if (done) return;
+      if ('interval' in value) source.head = value;
+      else if ('note' in value) writer.note({ ...value.note, text: `shard ${source.shard}: ${value.note.text}` });
+    }
+  };
+  // All of the warm-up comes before all of the rest.
+  const placeOf = ({ head }: Source): number =>
+    head ? boundaryAfter(head.interval.startMs) - (head.warmup ? 2 ** 50 : 0) : Number.POSITIVE_INFINITY;
+  for (const source of sources) await advance(source);
+  let endMs = Math.min(...sources.map(({ head }) => head?.interval.startMs ?? Number.POSITIVE_INFINITY));
+  while (sources.some(({ head }) => head)) {
+    const place = Math.min(...sources.map(placeOf));
+    const sum = emptyInterval(endMs);
+    for (const source of sources) {
+      const own = emptyInterval(endMs);
+      // The scripts that a cut-off shard had under way stay on the ledger, and a shard that has ended keeps its size.
+      if (source.last) Object.assign(own, { running: source.last.running, waiting: source.last.waiting });
+      if (
+        source.last &&
+        !sources.some((other) => other !== source && other.shard === source.shard && other.head && other.last)
+      )
+        own.size = source.last.size;
+      for (; source.head && placeOf(source) === place; await advance(source)) {
+        source.last = source.head.interval;
+        append(own, source.last);
+      }
+      combine(sum, own);
+    }
+    sum.size = Math.min(
+      sum.size,
+      Math.max(sum.busy + sum.idle + sum.connecting, Number(runs[0]?.header.settings.connections)),
+    );
+    writer.interval(sum, place < 0);
+    endMs = sum.endMs;
+  }
+}

@@ -1,0 +1,95 @@
+import { History } from '../stats/history.js';
+import { append, carryOver, emptyInterval, type Interval } from '../stats/interval.js';
+import type { Course, Note } from '../stats/snapshot.js';
+import { type Summary, summaryOf } from '../stats/summary.js';
+import type { Header } from './format.js';
+import { readEntries, readHeader } from './reader.js';
+
+const MAX_SLICES = 60;
+const MAX_NOTES = 10_000;
+
+/** A record, read into bounded memory. */
+export interface PastRun extends Course {
+  path: string;
+  header: Header;
+  /** After the warm-up: all of it, and the same in up to 60 slices of about equal length. */
+  total: Interval;
+  slices: Interval[];
+  /** Where it begins on the run's clock, warm-up included. */
+  joinedMs: number;
+  /** What the record lacks, if it is not the whole load from start to end. */
+  lacking: string | undefined;
+}
+
+class Slices {
+  list: Interval[] = [];
+  private stepMs = 1000;
+
+  add(interval: Interval): void {
+    const last = this.list.at(-1);
+    const short = ({ startMs, endMs }: Interval, ms: number): boolean => endMs - startMs < ms;
+    if (last && (short(last, this.stepMs * 0.75) || short(interval, 500))) append(last, interval);
+    else this.list.push(append(emptyInterval(interval.startMs), interval));
+    if (this.list.length <= MAX_SLICES) return;
+    const { list } = this;
+    this.list = [];
+    this.stepMs *= 2;
+    for (const slice of list) this.add(slice);
+  }
+}
+
+export async function readRun(path: string): Promise<PastRun> {
+  const header = await readHeader(path);
+  const history = new History();
+  const slices = new Slices();
+  const notes: Note[] = [];
+  let warm: Interval | undefined;
+  let measured: Interval | undefined;
+  let stored: Summary | undefined;
+  for await (const entry of readEntries(path)) {
+    if ('summary' in entry) stored = entry.summary;
+    else if ('note' in entry) notes.length < MAX_NOTES && notes.push(entry.note);
+    else {
+      const { interval, warmup } = entry;
+      history.add(interval);
+      if (warmup) warm = append(warm ?? emptyInterval(interval.startMs), interval);
+      else {
+        measured = append(measured ?? (warm ? carryOver(warm) : emptyInterval(interval.startMs)), interval);
+        slices.add(interval);
+      }
+    }
+  }
+  const total = measured ?? warm ?? emptyInterval(0);
+  const { settings, server, seed } = header;
+  const lengthMs = Number(settings.minutes) * 60_000 || Number.POSITIVE_INFINITY;
+  const computed = summaryOf(total, {
+    state: 'finished',
+    runId: header.run_id,
+    server: server.address,
+    serverVersion: server.version,
+    startedAtMs: Date.parse(header.started_at),
+    lengthMs,
+    scheduledUntilMs: Math.min(total.endMs, lengthMs),
+    warmingUp: !measured && warm !== undefined,
+    settings: {
+      qpmLow: Number(settings.qpm_low),
+      qpmHigh: Number(settings.qpm_high),
+      unpaced: settings.unpaced === true,
+      seed,
+    },
+  });
+  // Only the run itself knew when it was stopped, and its rates after live changes.
+  const summary = { ...computed, rate: stored?.rate ?? computed.rate };
+  const lacking = stored ? header.merged?.lacking.join(', and ') || undefined : 'the record is cut off before its end';
+  return {
+    path,
+    header,
+    total,
+    slices: slices.list,
+    joinedMs: (warm ?? total).startMs,
+    summary,
+    series: history.series(),
+    notes,
+    lacking,
+  };
+}

@@ -1,0 +1,133 @@
+import { badInput, nearest } from '../base/problem.js';
+import { formatNumber, formatPercent, formatSeconds, parseDurationMs, parseNumber } from '../base/units.js';
+import { countsUpTo, type Histogram, quantileMs } from '../stats/histogram.js';
+import { ended, type Interval, overall, type Tally } from '../stats/interval.js';
+import { achieved, perMinute } from '../stats/summary.js';
+
+const COUNTS: Record<string, (tally: Tally) => number> = {
+  errors: ({ error, timeout }) => error + timeout,
+  timeouts: ({ timeout }) => timeout,
+  dropped: ({ dropped }) => dropped,
+  cancelled: ({ cancelled }) => cancelled,
+  ok: ({ ok }) => ok,
+};
+const NAMES = [
+  'p50',
+  'p95',
+  'p99',
+  'max',
+  'mean',
+  'wait_p99',
+  'lag_p99',
+  'service_p99',
+  'outage',
+  'qpm',
+  ...Object.keys(COUNTS),
+];
+const TIME = /^(?:(wait|lag|service)[_.])?(?:p(\d{1,2}(?:\.\d+)?)|max|mean)$/;
+
+export interface Threshold {
+  text: string;
+  script: string | undefined;
+  measure: string;
+  operator: string;
+  limit: number;
+  unit: 'seconds' | 'share' | 'count';
+}
+
+/** Part of the `--json` summary. */
+export interface Verdict {
+  threshold: string;
+  passed: boolean;
+  /** In seconds, as a share of 1, or as a count; null with no data. */
+  value: number | null;
+  limit: number;
+  detail: string;
+}
+
+/** `p99<50ms`, or `orders.sql:errors<0.1%` for one script. */
+export function parseThreshold(text: string): Threshold {
+  const [, script, name, operator, amount] = /^(?:(.+):)?\s*([\w.]+)\s*(<=|>=|<|>|==?)\s*(.+)$/.exec(text.trim()) ?? [];
+  if (!name || !operator || !amount) {
+    throw badInput(`'${text}' is not a threshold`, "Write it like 'p99<50ms', in quotes, or the shell takes the <.");
+  }
+  const measure = name.toLowerCase();
+  const isTime = TIME.test(measure) || measure === 'outage';
+  if (!isTime && !NAMES.includes(measure))
+    throw badInput(`unknown measure '${name}'`, `Did you mean ${nearest(measure, NAMES)}?`);
+  if (script && /^(wait|lag|service|outage)/.test(measure))
+    throw badInput(`${measure} is for the whole run`, 'Leave the script out.');
+  const unit = isTime ? 'seconds' : amount.endsWith('%') && measure !== 'qpm' ? 'share' : 'count';
+  const limit =
+    unit === 'seconds'
+      ? /[a-z]$|^0$/i.test(amount)
+        ? (parseDurationMs(amount) ?? Number.NaN) / 1000
+        : Number.NaN
+      : (parseNumber(unit === 'share' ? amount.slice(0, -1) : amount) ?? Number.NaN) / (unit === 'share' ? 100 : 1);
+  if (!(limit >= 0))
+    throw badInput(`'${amount}' is no limit for ${measure}`, `Write it like ${isTime ? '50ms' : '10 or 0.1%'}.`);
+  return { text: text.trim(), script, measure, operator, limit, unit };
+}
+
+function tallyFor({ script }: Threshold, total: Interval): Tally | undefined {
+  return script === undefined ? overall(total) : total.scripts.get(script);
+}
+
+function histogramFor(part: string | undefined, tally: Tally, total: Interval): Histogram {
+  return part === 'wait' || part === 'lag' ? total[part] : part ? tally.service : tally.latency;
+}
+
+function measured(threshold: Threshold, total: Interval): number | null {
+  const { measure, unit } = threshold;
+  const tally = tallyFor(threshold, total);
+  if (!tally || ended(tally) === 0) return null;
+  if (measure === 'outage') return total.outageMs / 1000;
+  if (measure === 'qpm') return perMinute(achieved(tally), total.endMs - total.startMs);
+  const count = COUNTS[measure]?.(tally);
+  if (count !== undefined) return unit === 'share' ? count / ended(tally) : count;
+  const [, part, percent] = TIME.exec(measure) ?? [];
+  const histogram = histogramFor(part, tally, total);
+  if (histogram.count === 0) return null;
+  if (measure.endsWith('mean')) return histogram.sumMs / histogram.count / 1000;
+  return (quantileMs(histogram, percent ? Number(percent) / 100 : 1) as number) / 1000;
+}
+
+function holds(value: number, { operator, limit }: Threshold): boolean {
+  return (
+    (operator.includes('=') && value === limit) ||
+    (operator[0] === '<' && value < limit) ||
+    (operator[0] === '>' && value > limit)
+  );
+}
+
+/** `lacking` says what the data lacks. Then, as with no data at all, nothing passes. */
+export function judge(thresholds: Threshold[], total: Interval, lacking?: string): Verdict[] {
+  return thresholds.map((threshold) => {
+    const { text, limit, unit } = threshold;
+    const value = measured(threshold, total);
+    const show = { seconds: formatSeconds, share: formatPercent, count: formatNumber }[unit];
+    const met = value !== null && holds(value, threshold);
+    const gap =
+      value === null || met ? '' : `, ${show(Math.abs(value - limit))} ${value < limit ? 'under' : 'over'} the limit`;
+    const detail = value === null ? 'no data' : `${show(value)}${gap}${lacking ? `, but ${lacking}` : ''}`;
+    return { threshold: text, passed: met && !lacking, value, limit, detail };
+  });
+}
+
+/** Whether it would be missed even if all of the scripts that can still come went well. */
+export function isLost(threshold: Threshold, total: Interval, mostToCome: number): boolean {
+  const { measure, operator, limit, unit } = threshold;
+  const value = measured(threshold, total);
+  const tally = tallyFor(threshold, total);
+  if (value === null || !tally || operator[0] === '>' || value < limit || holds(value, threshold) || measure === 'qpm')
+    return false;
+  if (unit === 'share') return (value * ended(tally)) / (ended(tally) + mostToCome) > limit;
+  if (unit === 'count' || measure === 'outage' || measure.endsWith('max')) return true;
+  const [, part, percent] = TIME.exec(measure) ?? [];
+  const histogram = histogramFor(part, tally, total);
+  const mostInAll = histogram.count + mostToCome;
+  if (!percent) return histogram.sumMs / mostInAll > limit * 1000;
+  return (
+    histogram.count - (countsUpTo(histogram, [limit * 1000])[0] as number) > (1 - Number(percent) / 100) * mostInAll
+  );
+}

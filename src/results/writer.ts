@@ -1,0 +1,76 @@
+import { closeSync, mkdirSync, openSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { badInput, cannotRun, codeOf, type Failure, type Problem, reasonOf } from '../base/problem.js';
+import { append, emptyInterval, type Interval } from '../stats/interval.js';
+import type { Note } from '../stats/snapshot.js';
+import { boundaryAfter, encodeInterval, type Header, type Line } from './format.js';
+
+export function wouldOverwrite(path: string): Failure {
+  return badInput(`${path} exists, and a record is never overwritten`, 'Name another file, or put {run} in the name.');
+}
+
+/** Appends to a run record. Each line goes straight to the system, so a `kill -9` loses only the open interval. */
+export class RecordWriter {
+  private descriptor: number | undefined;
+  private open: { interval: Interval; warmup: boolean } | undefined;
+
+  /** Throws a `Failure` if the file exists or cannot be made. */
+  constructor(
+    readonly path: string,
+    private readonly warn: (problem: Problem) => void,
+  ) {
+    try {
+      mkdirSync(dirname(path), { recursive: true });
+      this.descriptor = openSync(path, 'wx', 0o600);
+    } catch (error) {
+      if (codeOf(error) === 'EEXIST' && (error as NodeJS.ErrnoException).syscall === 'open') throw wouldOverwrite(path);
+      throw cannotRun(
+        `cannot write the record ${path}: ${reasonOf(error)}`,
+        'Name another file with --out, or none with --out=off.',
+      );
+    }
+  }
+
+  header(header: Header): void {
+    this.write(header);
+  }
+
+  interval(interval: Interval, warmup: boolean): void {
+    if (this.open && this.open.warmup !== warmup) this.flush();
+    this.open ??= { interval: emptyInterval(interval.startMs), warmup };
+    append(this.open.interval, interval);
+    if (interval.endMs + 50 >= boundaryAfter(this.open.interval.startMs)) this.flush();
+  }
+
+  note({ time, atMs, text }: Note): void {
+    this.write({ type: 'event', time, at_ms: Math.round(atMs), text });
+  }
+
+  /** With no summary, the record reads as cut off. */
+  close(summary?: object): void {
+    this.flush();
+    if (summary) this.write({ type: 'summary', ...summary });
+    if (this.descriptor !== undefined) closeSync(this.descriptor);
+    this.descriptor = undefined;
+  }
+
+  flush(): void {
+    if (this.open) this.write(encodeInterval(this.open.interval, this.open.warmup));
+    this.open = undefined;
+  }
+
+  private write(line: Line): void {
+    if (this.descriptor === undefined) return;
+    try {
+      writeFileSync(this.descriptor, `${JSON.stringify(line)}\n`);
+    } catch (error) {
+      // A record with a hole would pass for whole. One that ends here reads as cut off.
+      closeSync(this.descriptor);
+      this.descriptor = undefined;
+      this.warn({
+        where: this.path,
+        message: `cannot write: ${reasonOf(error)}; the record ends here, and the run goes on`,
+      });
+    }
+  }
+}

@@ -33,7 +33,8 @@ export const TOOLS = {
   taskset: { debian: 'util-linux' },
   prometheus,
   chromium: { debian: 'chromium', dnf: 'chromium' },
-  'systemd-analyze': { debian: 'systemd', unpack: true },
+  // It loads systemd's private libraries by an absolute path, so those have to be installed.
+  'systemd-analyze': { debian: 'systemd', unpack: true, libraries: ['libsystemd-shared'] },
 };
 
 const SERVER = ['mariadbd', 'mariadb-install-db'];

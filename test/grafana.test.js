@@ -1,0 +1,297 @@
+import assert from 'node:assert/strict';
+import { spawnSync } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { after, before, describe, test } from 'node:test';
+import { ROOT, tool } from '../scripts/tools.js';
+import { balanced, Connsim, connsim, errorCounts } from './support/connsim.js';
+import { Prometheus } from './support/prometheus.js';
+import { folder, freePort, until } from './support/scratch.js';
+import { Server } from './support/server.js';
+
+/** What sets each of the three processes apart. */
+const INSTANCES = [
+  ['--qpm_low=1200', '--connections=2'],
+  ['--qpm_low=2400', '--connections=3'],
+  ['--qpm_low=3600', '--connections=4'],
+];
+const SHARED = [
+  '--json',
+  '--minutes=2',
+  '--server-stats',
+  '--linger=20s',
+  '--wait-for-server',
+  '--acquire-timeout=300ms',
+];
+const SCRIPTS = {
+  'sql/ping.sql': '-- connsim: weight 4\nSELECT 1;',
+  'sql/slow.sql': 'SELECT SLEEP(0.03);',
+  'sql/broken.sql': 'SELECT * FROM missing;',
+};
+
+const GRAFANA = join(ROOT, 'grafana');
+const read = (name) => readFileSync(join(GRAFANA, name), 'utf8');
+const dashboard = JSON.parse(read('dashboards/connsim.json'));
+const panels = dashboard.panels.filter(({ type }) => type !== 'row');
+const total = (numbers) => numbers.reduce((sum, number) => sum + number, 0);
+
+function execute(program, args, cwd = GRAFANA) {
+  const { status, stdout, stderr } = spawnSync(program, args, { cwd, encoding: 'utf8' });
+  return { status, output: stdout + stderr };
+}
+
+function promtool(args, cwd) {
+  const { status, output } = execute(tool('promtool'), args, cwd);
+  assert.equal(status, 0, output);
+  return output;
+}
+
+function queryOf(title, legend) {
+  const { targets } = panels.find((panel) => panel.title === title);
+  return targets.find(({ legendFormat }) => !legend || legendFormat === legend).expr;
+}
+
+/** Fills in the variables, as Grafana does. */
+function filled(query, chosen) {
+  const values = { job: '.*', instance: '.*', script: '.*', __interval: '1s', __rate_interval: '4s', ...chosen };
+  return query.replace(/\$(\w+)/g, (_, name) => values[name] ?? assert.fail(`unknown variable ${name}`));
+}
+
+describe('the files', () => {
+  test('the committed dashboard is what the script prints', () => {
+    assert.equal(execute(process.execPath, ['build-dashboard.js']).output, read('dashboards/connsim.json'));
+  });
+
+  test('every panel has a unit, a sentence and the chosen data source', () => {
+    for (const { title, description, fieldConfig, datasource } of panels) {
+      assert.ok(fieldConfig.defaults.unit, title);
+      assert.match(description, /\w+ \w+.*\.$/, title);
+      assert.equal(datasource.uid, '$datasource', title);
+    }
+  });
+
+  test("Grafana's types accept the dashboard, and reject wrong ones", () => {
+    const json = read('dashboards/connsim.json');
+    const variants = {
+      right: json,
+      'draw-style': json.replace('"drawStyle": "bars"', '"drawStyle": "bar"'),
+      'panel-type': json.replace('"type": "stat"', '"type": "singlestat"'),
+      'panel-key': json.replace('"gridPos"', '"gridPosition"'),
+      'heatmap-layout': json.replace('"layout": "le"', '"layout": "upper"'),
+      'query-key': json.replace('"instant"', '"instantly"'),
+      'variable-type': json.replace('"type": "query"', '"type": "labels"'),
+      'schema-version': json.replace(/"schemaVersion": \d+,/, ''),
+    };
+    const types = JSON.stringify(join(ROOT, 'test/support/dashboard-types.js'));
+    const files = Object.entries(variants).map(([name, text]) => [
+      `${name}.ts`,
+      `import type { Dashboard } from ${types};\nexport const dashboard: Dashboard = ${text};`,
+    ]);
+    const compilerOptions = { strict: true, noEmit: true, module: 'preserve', types: [] };
+    const cwd = folder({ ...Object.fromEntries(files), 'tsconfig.json': JSON.stringify({ compilerOptions }) });
+    const { output } = execute(join(ROOT, 'node_modules/.bin/tsc'), ['--pretty', 'false'], cwd);
+    const faulty = new Set([...output.matchAll(/^(\S+)\.ts\(\d+,\d+\): error/gm)].map(([, name]) => name));
+    assert.deepEqual([...faulty].sort(), Object.keys(variants).slice(1).sort(), output);
+  });
+
+  test('promtool accepts the configuration and the rules, and every alert has a test that passes', () => {
+    assert.match(promtool(['check', 'config', 'prometheus.yml']), /1 rule files found/);
+    promtool(['check', 'rules', 'alerts.yml']);
+    promtool(['test', 'rules', 'alerts.test.yml']);
+    const names = (text, key) => new Set(text.match(new RegExp(`(?<=- ${key}: )\\w+`, 'g')));
+    assert.deepEqual(names(read('alerts.test.yml'), 'alertname'), names(read('alerts.yml'), 'alert'));
+  });
+
+  test('compose publishes on loopback only, mounts files that exist, and gives connsim flags that it knows', async () => {
+    const compose = read('compose.yaml');
+    const items = (key) =>
+      [...compose.matchAll(new RegExp(`^ +${key}:(.*(?:\\n +- .*)*)`, 'gm'))].flatMap(([, list]) =>
+        list.trim().split(/\s*- /).filter(Boolean),
+      );
+    assert.deepEqual(items('ports'), ['127.0.0.1:19104:19104', '127.0.0.1:9090:9090', '127.0.0.1:3000:3000']);
+    assert.equal(items('volumes').filter((mount) => existsSync(join(GRAFANA, mount.split(':')[0]))).length, 5);
+    assert.ok(items('command').includes('--server-stats'));
+    const checked = await connsim(['check', ...items('command')]);
+    assert.equal(checked.code, 0, checked.output);
+  });
+
+  /** Runs a panel's query over made-up series, which have a sample every 5 s. */
+  function expectOver(series, query, samples) {
+    const input_series = Object.entries(series).map(([name, values]) => ({ series: `connsim_${name}`, values }));
+    const expr = filled(query, { __interval: '5s', __rate_interval: '20s', __range: '50s' });
+    const promql_expr_test = [{ expr, eval_time: '45s', exp_samples: samples }];
+    const tests = [{ interval: '5s', input_series, promql_expr_test }];
+    promtool(
+      ['test', 'rules', 'test.yml'],
+      folder({ 'test.yml': JSON.stringify({ evaluation_interval: '5s', tests }) }),
+    );
+  }
+
+  test('error counts survive a missed scrape and a new run, and leave out what came before the range', () => {
+    const series = {
+      'run_info{instance="gap", run_id="1"}': '1 1 1 stale _ 1 1 1 1 1',
+      'errors_total{instance="gap", code="gap"}': '_ 3 4 stale _ 6 6 6 6 6',
+      'run_info{instance="next", run_id="1"}': '1 1 1 stale',
+      'run_info{instance="next", run_id="2"}': '_ _ _ _ _ 1 1 1 1 1',
+      'errors_total{instance="next", code="at once"}': '_ 2 2 stale _ 2 2 2 2 2',
+      'errors_total{instance="next", code="later"}': '_ 1 1 stale _ _ _ 1 1 1',
+    };
+    const counts = (expected) =>
+      Object.entries(expected).map(([code, value]) => ({ labels: `{code="${code}"}`, value }));
+    const query = queryOf('Errors in this range');
+    expectOver(series, query, counts({ gap: 6, 'at once': 4, later: 2 }));
+    expectOver(series, query.replace('$__range', '27s'), counts({ gap: 2, 'at once': 2, later: 1 }));
+  });
+
+  test('a slow instance with few scripts does not move the median', () => {
+    const bucket = (instance, le) => `script_latency_seconds_bucket{instance="${instance}", le="${le}"}`;
+    const series = {
+      [bucket('fast', 1)]: '100+80x9',
+      [bucket('fast', 10)]: '100+80x9',
+      [bucket('fast', '+Inf')]: '100+80x9',
+      [bucket('slow', 1)]: '0+0x9',
+      [bucket('slow', 10)]: '100+20x9',
+      [bucket('slow', '+Inf')]: '100+20x9',
+    };
+    expectOver(series, `round(1000 * ${queryOf('Latency', 'p50')})`, [{ labels: '{}', value: 625 }]);
+  });
+});
+
+describe('three runs through an outage, scraped by Prometheus', () => {
+  let server, prometheus, addresses, start, end, steady, ledgers;
+
+  before(async () => {
+    addresses = [];
+    for (const _ of INSTANCES) addresses.push(`127.0.0.1:${await freePort()}`);
+    start = Math.floor(Date.now() / 1000);
+    [server, prometheus] = await Promise.all([Server.start(), Prometheus.start(addresses)]);
+    const forAll = (query) => until(async () => (await prometheus.instant(query)).length === INSTANCES.length);
+
+    // The runs wait for the server until they have been scraped, so rate() sees their counters from 0.
+    await server.kill();
+    const runs = INSTANCES.map(
+      (own, at) => new Connsim([...server.flags, ...SHARED, ...own, `--listen=${addresses[at]}`], { files: SCRIPTS }),
+    );
+    await forAll('connsim_run_info');
+    await server.restart();
+    await Promise.all(runs.map((run) => run.started()));
+    await forAll('count_over_time(connsim_server_questions_total[1m]) >= 3');
+    await forAll('connsim_errors_total{code="1146"}');
+
+    await server.kill();
+    await forAll('connsim_outage_seconds_total > 1');
+    await forAll('sum by (instance) (connsim_scripts_total{outcome="dropped"}) > 20');
+    await server.restart();
+    await forAll('connsim_database_up == 1');
+    await forAll('count_over_time(connsim_run_info[5m]) > 10');
+    steady = await Promise.all(runs.map((run) => run.status()));
+
+    ledgers = (await Promise.all(runs.map((run) => run.stop()))).map(balanced);
+    await forAll(`timestamp(up) > ${Date.now() / 1000}`);
+    end = Math.ceil(Date.now() / 1000) + 5;
+  });
+
+  after(() => Promise.all([server?.kill(), prometheus?.kill()]));
+
+  const wholeRun = () => `${end - start}s`;
+  const overTime = (query, chosen) => prometheus.range(filled(query, chosen), start, end, 1);
+  const atEnd = (query, chosen) =>
+    prometheus.instant(filled(query, { __range: wholeRun(), __rate_interval: '10m', ...chosen }), end);
+  const ledgerSum = (pick) => total(ledgers.map(pick));
+  const byLabel = (series, label) =>
+    Object.fromEntries(series.map(({ labels, values }) => [labels[label], total(values)]));
+  const ofScript = (name, pick) =>
+    ledgerSum(({ by_script }) => total(by_script.filter(({ script }) => script === name).map(pick)));
+
+  /** Over ten minutes. rate() adds half a scrape interval to the ten or more that it has seen. */
+  function assertRate(perMinute, count, what) {
+    assert.ok(
+      perMinute * 10 >= count - 1e-6 && perMinute * 10 <= count * 1.051,
+      `${what}: ${perMinute * 10}, ${count}`,
+    );
+  }
+
+  test('every query of every panel returns data, for all instances and for a chosen one', async () => {
+    for (const chosen of [{}, { job: 'connsim', instance: addresses[2] }]) {
+      for (const { title, targets } of panels) {
+        for (const { expr, instant, legendFormat } of targets) {
+          const series = await (instant ? atEnd : overTime)(expr, chosen);
+          assert.ok(series.flatMap(({ values }) => values).some(Number.isFinite), `${title}: ${legendFormat}`);
+          const label = /{{(\w+)}}/.exec(legendFormat)?.[1];
+          const legends = new Set(series.map(({ labels }) => (label ? labels[label] : legendFormat)));
+          assert.ok(legends.size === series.length && !legends.has(undefined), `${title}: one line a legend`);
+          assert.deepEqual(await (instant ? atEnd : overTime)(expr, { instance: 'another' }), [], title);
+        }
+      }
+    }
+  });
+
+  test('the variables offer the job, the instances and the scripts', async () => {
+    const offered = {};
+    for (const { name, query } of dashboard.templating.list.filter(({ type }) => type === 'query')) {
+      const [, series, label] = /^label_values\((.*), (\w+)\)$/.exec(filled(query));
+      offered[name] = await prometheus.ask(`label/${label}/values`, { 'match[]': series, start, end });
+    }
+    const script = ['broken.sql', 'ping.sql', 'slow.sql'];
+    assert.deepEqual(offered, { job: ['connsim'], instance: addresses.toSorted(), script });
+  });
+
+  test('the annotation marks the outage, and not the rest of the run', async () => {
+    const [{ expr }, ...others] = dashboard.annotations.list;
+    assert.deepEqual(others, []);
+    const [marked] = await overTime(expr);
+    const [seen] = await overTime('count(last_over_time(connsim_run_info[1s]))');
+    assert.ok(marked.values.length > 0 && marked.values.length < seen.values.length);
+  });
+
+  test('the counts of outcomes and errors equal the summed ledgers', async () => {
+    const outcomes = ['ok', 'error', 'timeout', 'dropped', 'cancelled'];
+    assert.deepEqual(
+      byLabel(await atEnd(queryOf('Scripts in this range')), 'outcome'),
+      Object.fromEntries(outcomes.map((outcome) => [outcome, ledgerSum(({ scripts }) => scripts[outcome])])),
+    );
+    const errors = errorCounts({ errors: ledgers.flatMap((ledger) => ledger.errors) });
+    assert.ok(errors[1146] >= INSTANCES.length);
+    assert.deepEqual(byLabel(await overTime(queryOf('Errors by code')), 'code'), errors);
+    assert.deepEqual(byLabel(await atEnd(queryOf('Errors in this range')), 'code'), errors);
+    assert.deepEqual(
+      byLabel(await atEnd(queryOf('Errors in this range'), { script: 'broken.sql', instance: addresses[0] }), 'code'),
+      errorCounts({ errors: ledgers[0].errors.filter(({ script }) => script === 'broken.sql') }),
+    );
+  });
+
+  test('the rates agree with the summed ledgers', async () => {
+    const [achieved] = await atEnd(queryOf('Target and achieved', 'achieved'), { script: 'ping.sql' });
+    const answered = ({ ok, error }) => ok + error;
+    assertRate(achieved.values[0], total(ledgers.map(({ scripts }) => answered(scripts))), 'achieved');
+    for (const [outcome, rate] of Object.entries(byLabel(await atEnd(queryOf('Outcomes')), 'outcome'))) {
+      assertRate(rate, total(ledgers.map(({ scripts }) => scripts[outcome])), outcome);
+    }
+    const notOk = ({ error, timeout, dropped, cancelled }) => error + timeout + dropped + cancelled;
+    for (const [title, pick] of Object.entries({ 'Achieved by script': answered, 'Not ok by script': notOk })) {
+      const rates = Object.entries(byLabel(await atEnd(queryOf(title)), 'script'));
+      assert.equal(rates.length, Object.keys(SCRIPTS).length);
+      for (const [script, rate] of rates) assertRate(rate, ofScript(script, pick), `${title}: ${script}`);
+    }
+    const buckets = byLabel(await atEnd(queryOf('Latency heatmap')), 'le');
+    assertRate(buckets['+Inf'], total(ledgers.map(({ scripts }) => scripts.ok)), 'heatmap');
+  });
+
+  test("the target and the pool's size are the instances' sums", async () => {
+    const peak = async (...which) =>
+      (await atEnd(`max_over_time((${queryOf(...which)})[$__range:100ms])`))[0].values[0];
+    const target = total(steady.map(({ rate }) => rate.target_qpm));
+    assert.equal(Math.round(await peak('Target and achieved', 'target')), Math.round(target));
+    assert.equal(await peak('Connections', 'size'), total(steady.map(({ pool }) => pool.size)));
+  });
+
+  test("the server's figures are not multiplied by the number of instances", async () => {
+    const queries = panels.flatMap(({ targets }) => targets).filter(({ expr }) => expr.includes('connsim_server_'));
+    assert.equal(queries.length, 7);
+    for (const { expr } of queries) {
+      const peak = async (instance) =>
+        Math.max(...(await overTime(expr, { instance })).flatMap(({ values }) => values));
+      assert.equal(await peak('.*'), Math.max(...(await Promise.all(addresses.map(peak)))), expr);
+    }
+  });
+});

@@ -36,6 +36,16 @@ export const COMMANDS: Record<string, CommandEntry> = {
     readsScripts: true,
     load: async () => (await import('./check.js')).check,
   },
+  prepare: {
+    help: "create and fill the workload's tables",
+    readsScripts: true,
+    load: async () => (await import('./stages.js')).prepare,
+  },
+  teardown: {
+    help: 'drop the tables that prepare made',
+    readsScripts: true,
+    load: async () => (await import('./stages.js')).teardown,
+  },
   init: {
     operands: '[DIR]',
     help: 'write a starter simulator.cnf and sql/',

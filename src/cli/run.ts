@@ -6,6 +6,7 @@ import { acceptWorkload, type Command, gather } from './inputs.js';
 import { LiveRun } from './live-run.js';
 import { checkRecordPath } from './recording.js';
 import { exitCodeOf, printResult } from './result.js';
+import { prepareDemo } from './stages.js';
 import { withServer } from './target.js';
 import { readThresholds } from './thresholds.js';
 
@@ -26,6 +27,7 @@ export function performRun(
 ): Promise<number> {
   terminal.reportsLoss = true;
   return withServer(invocation, async (settings) => {
+    await prepareDemo(settings, workload, terminal);
     const live = new LiveRun(settings, workload, terminal);
     try {
       const result = await live.perform(onReady);

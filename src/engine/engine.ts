@@ -14,6 +14,7 @@ import { Counters } from '../workload/values/value.js';
 import { isTraffic, type Workload } from '../workload/workload.js';
 import { Alarm } from './alarm.js';
 import { Execution, type Host } from './execution.js';
+import { missingTablesHint, preparedLimitHint } from './hints.js';
 import { Ledger } from './ledger.js';
 import { lengthMs, Schedule, type ScheduleListener } from './schedule.js';
 import { monotonicMs, type Opened, type Shard, type ShardListener, type ShardPlan, type Start } from './shard.js';
@@ -53,7 +54,7 @@ export class Engine implements Shard, Host, Consumer, ScheduleListener {
 
   constructor(
     { settings, share }: ShardPlan,
-    workload: Workload,
+    private readonly workload: Workload,
     private readonly listener: ShardListener,
   ) {
     this.settings = settings;
@@ -186,6 +187,8 @@ export class Engine implements Shard, Host, Consumer, ScheduleListener {
 
   failed(execution: Execution, line: number, error: SqlError, first: boolean): void {
     this.ledger.error(execution.script.name, line, error);
+    const hint = missingTablesHint(this.workload, error.code) ?? preparedLimitHint(error.code);
+    if (hint) this.warn(hint);
     this.supply.statementFailed(execution, error, first);
   }
 

@@ -1,0 +1,168 @@
+import { type Literal, quote } from '../base/literal.js';
+import { EXIT, Failure, oneLine, type Problem, problemsOf } from '../base/problem.js';
+import { Random } from '../base/random.js';
+import type { Settings } from '../config/settings.js';
+import type { Connection } from '../db/connection.js';
+import { SqlError } from '../db/errors.js';
+import { queryCommand } from '../db/wire/commands.js';
+import type { ScriptApi } from '../workload/api.js';
+import { Cursor } from '../workload/cursor.js';
+import type { Script, Step } from '../workload/script.js';
+import { mayHaveTargets, type Target, targetsOf } from '../workload/targets.js';
+import { Counters, Fragment } from '../workload/values/value.js';
+import type { Workload } from '../workload/workload.js';
+import { Execution, type Host } from './execution.js';
+import { inTransaction } from './leftovers.js';
+import { OwnTables } from './own-tables.js';
+
+export interface StageListener {
+  connect(): Promise<Connection>;
+  /** `total` is an estimate where a loop's count is random or a script is JavaScript. */
+  progress(script: Script, done: number, total: number): void;
+  warn(problem: Problem): void;
+}
+
+const NO_ITEMS = new Fragment([''], []);
+
+/** Runs a stage's scripts one after another. Each has a fresh session, as it would under the client. */
+export class StageRunner implements Host {
+  readonly counters = new Counters();
+  readonly defines: ReadonlyMap<string, Literal>;
+  statements = 0;
+  /** Statements that failed under `--force`. */
+  errors = 0;
+  private total = 0;
+  private current!: { script: Script; tables: OwnTables; resolve(): void; reject(error: unknown): void };
+
+  constructor(
+    readonly settings: Settings,
+    workload: Workload,
+    private readonly listener: StageListener,
+  ) {
+    this.defines = workload.defines;
+  }
+
+  /** Rejects with a `Failure` at the first error, or at the first statement that is aimed at another's table. */
+  async run(scripts: Script[]): Promise<void> {
+    const { statements, targets } = dryWalk(scripts, this.settings.seed);
+    this.total = statements;
+    // All at the start, so that a refusal at the last table does not come after the first was dropped.
+    await this.connected(undefined, async (connection) => {
+      for (const { target, where } of targets) await new OwnTables(connection).claim(target, where);
+    });
+    for (const script of scripts) await this.connected(script.path, (connection) => this.perform(script, connection));
+  }
+
+  answered(): void {
+    this.listener.progress(this.current.script, ++this.statements, Math.max(this.total, this.statements));
+  }
+
+  failed(execution: Execution, line: number, error: SqlError): void {
+    const problem = explain(error, execution.script.path + (line > 0 ? `:${line}` : ''));
+    this.errors++;
+    if (this.settings.force && !execution.connection.lost) this.listener.warn({ ...problem, hint: undefined });
+    else this.giveUp(execution, new Failure(EXIT.failed, [problem]));
+  }
+
+  finished(): void {
+    this.current.resolve();
+  }
+
+  intercept(execution: Execution, sql: string, line: number): Promise<void> {
+    const { connection, script } = execution;
+    const send = (): Promise<void> => connection.request(queryCommand(sql, script.encoding));
+    return this.guarded(execution, sql, `${script.path}:${line}`, send);
+  }
+
+  private async perform(script: Script, connection: Connection): Promise<void> {
+    const { path, program } = script;
+    const guardedApi = (api: ScriptApi): ScriptApi => {
+      // The guard's own queries share the connection, so calls must take turns with them too.
+      let last: Promise<unknown> = Promise.resolve();
+      const query: ScriptApi['query'] = (sql, values) => {
+        const result = last.then(() => this.guarded(execution, sql, path, () => api.query(sql, values)));
+        last = result.catch(() => {});
+        return result;
+      };
+      return { ...api, query };
+    };
+    const staged = program ? { ...script, program: (api: ScriptApi) => program(guardedApi(api)) } : script;
+    const execution = new Execution(this, staged, new Random(this.settings.seed, script.name), 0);
+    await new Promise<void>((resolve, reject) => {
+      this.current = { script, tables: new OwnTables(connection), resolve, reject };
+      execution.start(connection);
+    });
+    if (inTransaction(connection)) {
+      const message = 'this script ends inside a transaction, which is rolled back';
+      this.listener.warn({ where: path, message, hint: 'End it with COMMIT to keep its work.' });
+    }
+  }
+
+  /** Neither `--force` nor a script's own `catch` carries on past a refusal. */
+  private guarded<T>(execution: Execution, sql: string, where: string, send: () => Promise<T>): Promise<T> {
+    if (execution.over) return Promise.reject(new SqlError('script_ended', 'the script has ended'));
+    return this.current.tables.guard(sql, where, send).catch((error: unknown) => {
+      if (error instanceof Failure) this.giveUp(execution, error);
+      throw error;
+    });
+  }
+
+  private giveUp(execution: Execution, failure: Failure): void {
+    execution.abandon();
+    this.current.reject(failure);
+  }
+
+  private async connected(where: string | undefined, work: (connection: Connection) => Promise<void>): Promise<void> {
+    const connection = await this.listener.connect();
+    try {
+      await work(connection);
+    } catch (error) {
+      throw error instanceof SqlError ? new Failure(EXIT.failed, [explain(error, where)]) : error;
+    } finally {
+      await connection.close();
+    }
+  }
+}
+
+function explain({ code, message, fromServer }: SqlError, where: string | undefined): Problem {
+  const hint =
+    code === '1046'
+      ? 'Name the database with --database; connsim prepare creates it if it is missing.'
+      : 'The stage ended here, and what it did before stays. Mend the cause and run it again.';
+  return { where, message: oneLine(fromServer ? `${message} (error ${code})` : message), hint };
+}
+
+/** Lists hold nearly all of a stage's values, and decide neither a loop's count nor a table's name. */
+function withoutLists(step: Step): Step {
+  const isList = step.kind === 'let' && /^(rows|list|series)\s*\(/i.test(step.source);
+  return isList ? { ...step, expression: { draw: () => NO_ITEMS } } : step;
+}
+
+/** Follows the scripts without a server, to count their statements and to learn what they are aimed at. */
+function dryWalk(
+  scripts: Script[],
+  seed: string,
+): { statements: number; targets: { target: Target; where: string }[] } {
+  const counters = new Counters();
+  const targets: { target: Target; where: string }[] = [];
+  let statements = 0;
+  for (const script of scripts) {
+    const outline = { ...script, steps: script.steps.map(withoutLists) };
+    const cursor = new Cursor(outline, new Random(seed, script.name), counters);
+    let database: string | undefined;
+    try {
+      for (let action = cursor.next(); action; action = cursor.next()) {
+        if (action.kind !== 'sleep') statements++;
+        if (action.kind === 'use') database = action.database;
+        if (action.kind !== 'query' || !mayHaveTargets(action.sql)) continue;
+        const where = `${script.path}:${action.line}`;
+        for (const target of targetsOf(cursor.write(action, (value) => quote(value, true)))) {
+          targets.push({ target: { ...target, database: target.database ?? database }, where });
+        }
+      }
+    } catch (error) {
+      throw new Failure(EXIT.badInput, problemsOf(error, `${script.path}:${cursor.line}`));
+    }
+  }
+  return { statements, targets };
+}

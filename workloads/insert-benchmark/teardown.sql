@@ -1,0 +1,2 @@
+-- connsim: stage teardown
+DROP TABLE IF EXISTS purchase;

@@ -1,0 +1,2 @@
+-- connsim: weight (load = 'read') + (load = 'mixed')
+SELECT * FROM key_value;

@@ -1,0 +1,1 @@
+DELETE FROM op_event ORDER BY id LIMIT 1;

@@ -1,5 +1,6 @@
 import type { Literal } from '../base/literal.js';
 import { messageOf } from '../base/problem.js';
+import { LONGEST_TIMER_MS } from '../base/units.js';
 import { SqlError } from '../db/errors.js';
 import { STATUS } from '../db/wire/reply-reader.js';
 import type { Parameter, QueryResult, ScriptApi } from '../workload/api.js';
@@ -20,16 +21,29 @@ export async function runProgram(execution: Execution, program: Program): Promis
     last = result.catch(() => {});
     return result;
   };
+  const fail = (error: unknown): void => {
+    const failure = error instanceof SqlError ? error : new SqlError('exception', messageOf(error));
+    if (!execution.over) execution.fail(lineInProgram(error), failure);
+  };
   const api: ScriptApi = {
     query(sql, values) {
       const caller = new Error();
       return inTurn(() =>
-        query(execution, sql, values).catch((error: Error) =>
-          Promise.reject(Object.assign(error, { stack: caller.stack })),
-        ),
+        query(execution, sql, values).catch((error: Error) => {
+          error.stack = caller.stack;
+          // The function has returned without awaiting this call, so it cannot have dealt with the error.
+          if (!open && !execution.failed) fail(error);
+          throw error;
+        }),
       );
     },
-    sleep: (ms) => inTurn(() => new Promise((resolve) => Object.assign(execution, { timer: setTimeout(resolve, ms) }))),
+    sleep: (ms) =>
+      inTurn(
+        () =>
+          new Promise((resolve) => {
+            execution.timer = setTimeout(resolve, Math.min(ms, LONGEST_TIMER_MS));
+          }),
+      ),
     random: {
       fraction: () => random.fraction(),
       integer: (low, high) => random.integer(low, high),
@@ -40,8 +54,7 @@ export async function runProgram(execution: Execution, program: Program): Promis
   try {
     await program(api);
   } catch (error) {
-    const failure = error instanceof SqlError ? error : new SqlError('exception', messageOf(error));
-    if (!execution.over) execution.fail(lineInProgram(error), failure);
+    fail(error);
   }
   open = false;
   await last;

@@ -98,12 +98,13 @@ function readScripts(
       if (totalBytes > MAX_WORKLOAD_BYTES) break;
       hash.update(`${name}\0${bytes.length}\0`).update(bytes);
       const { text, encoding } = decodeScript(bytes, characterSet, path, warnings);
-      files.push({
-        name,
-        path,
-        encoding,
-        pieces: isProgram(name) ? programDirectives(text) : split(unixLines(text), path),
-      });
+      const pieces = isProgram(name) ? programDirectives(text) : split(unixLines(text), path);
+      files.push({ name, path, encoding, pieces });
+      const pasted = pieces.find((piece) => piece.kind === 'statement' && piece.code.includes('\u00a0'));
+      if (pasted && encoding === 'utf8') {
+        const message = 'this statement has a no-break space outside quotes, which a server does not take for a space';
+        warnings.push({ where: `${path}:${pasted.line}`, message, hint: 'Replace it with a plain space.' });
+      }
     } catch (error) {
       problems.push(...problemsOf(error, path));
     }

@@ -39,7 +39,7 @@ export class DataFiles {
       this.wordLists.set(path, values);
       return { table: values, values };
     }
-    const table = this.tables.get(path) ?? readTable(this.text(path), path, name);
+    const table = this.tables.get(path) ?? this.table(path, name);
     this.tables.set(path, table);
     const index = table.header.indexOf(plain(name));
     if (index < 0) throw noSuchColumn(path, name, table.header);
@@ -48,6 +48,16 @@ export class DataFiles {
     }
     // Some programs leave out the separators of empty cells at the end of a row.
     return { table, values: table.rows.map(({ cells }) => cells[index] ?? '') };
+  }
+
+  private table(path: string, wanted: string): Table {
+    const table = readTable(this.text(path), path, wanted);
+    const { line, cells } = table.rows.at(-1) as Row;
+    if (/^((grand |sub)?totals?|sum):?$/.test(plain(cells[0] ?? ''))) {
+      const message = 'this last row looks like a total, and is picked like any other';
+      this.warnings.push({ where: `${path}:${line}`, message, hint: 'Remove it if it is no data.' });
+    }
+    return table;
   }
 
   private words(path: string): string[] {
@@ -135,6 +145,9 @@ function readTable(text: string, path: string, wanted: string): Table {
   } catch (error) {
     throw badInput(`${path} is not valid CSV: ${messageOf(error)}`, 'Write a quote inside a quoted cell as "".');
   }
+  // Exports that were joined, or printed in pages, say their header again.
+  const names = header.cells.map(plain);
+  if (filled(names) > 1) rows = rows.filter(({ cells }) => names.some((name, at) => name !== plain(cells[at] ?? '')));
   const long = rows.find(({ cells }) => filled(cells.slice(header.cells.length)) > 0);
   if (long) {
     const message = `this row has ${long.cells.length} cells, and the header has ${header.cells.length}`;
@@ -142,5 +155,5 @@ function readTable(text: string, path: string, wanted: string): Table {
     throw new Failure(EXIT.badInput, [{ where: `${path}:${long.line}`, message, hint }]);
   }
   if (rows.length === 0) throw badInput(`${path} has no rows below its header`, 'Add at least one.');
-  return { header: header.cells.map(plain), rows };
+  return { header: names, rows };
 }

@@ -33,6 +33,15 @@ const MAX_STRING = 64 * 1024 * 1024;
 const MANY = Number.POSITIVE_INFINITY;
 const DAY_MS = 86_400_000;
 
+/** What each `pick` can give, so that one bad cell is found at load and not hours into a run. */
+const PICKED_FROM = new WeakMap<Draw, string[]>();
+
+function asNumber(value: Value): Literal {
+  const number = value instanceof Decimal ? value : numberFrom(toText(value).trim());
+  if (number === undefined) throw badInput(`'${value}' is not a number`, 'Write plain digits, with . as the point.');
+  return number;
+}
+
 function known(argument: Expression, what: string): Literal {
   if (argument.constant === undefined) throw badInput(`${what} must be known at load`, 'Use a literal or a define.');
   return argument.constant;
@@ -207,12 +216,14 @@ export const GENERATORS: Record<string, Generator> = {
     arity: [1, 2],
     make([file, name], site) {
       const { table, values } = site.column(toText(known(file, 'a file')), name && toText(known(name, 'a column')));
-      return (scope) => {
+      const draw: Draw = (scope) => {
         scope.rows ??= new Map();
         const row = scope.rows.get(table) ?? scope.random.integer(0, values.length - 1);
         scope.rows.set(table, row);
         return values[row] as string;
       };
+      PICKED_FROM.set(draw, values);
+      return draw;
     },
   },
   list: {
@@ -239,11 +250,15 @@ export const GENERATORS: Record<string, Generator> = {
       return series(count, toText(known(separator, 'a separator')), texts, gaps);
     },
   },
-  number: pure("number(pick('orders.csv', 'id'))", [1, 1], (value) => {
-    const number = value instanceof Decimal ? value : numberFrom(toText(value).trim());
-    if (number === undefined) throw badInput(`'${value}' is not a number`, 'Write plain digits, with . as the point.');
-    return number;
-  }),
+  number: {
+    usage: "number(pick('orders.csv', 'id'))",
+    arity: [1, 1],
+    pure: true,
+    make([text]) {
+      for (const cell of PICKED_FROM.get(text.draw) ?? []) asNumber(cell);
+      return (scope) => asNumber(text.draw(scope));
+    },
+  },
   concat: pure("concat('user', id)", [1, MANY], (...values) => values.map(toText).join('')),
   min: pure('min(a, b)', [2, MANY], (...values) => values.reduce((a, b) => (toNumber(b) < toNumber(a) ? b : a))),
   max: pure('max(a, b)', [2, MANY], (...values) => values.reduce((a, b) => (toNumber(b) > toNumber(a) ? b : a))),

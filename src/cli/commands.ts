@@ -78,4 +78,9 @@ export const COMMANDS: Record<string, CommandEntry> = {
     readsScripts: true,
     load: async () => (await import('./versus.js')).versus,
   },
+  import: {
+    operands: 'LOG --to DIR',
+    help: 'turn a slow log or a general log into a workload',
+    load: async () => (await import('./import.js')).importCommand,
+  },
 };

@@ -177,6 +177,8 @@ export const OPTIONS = {
   defaultsExtraFile: other('defaults-extra-file', file, 'read this option file too'),
   noDefaults: other('no-defaults', toggle, 'read no option file', off),
   printDefaults: other('print-defaults', toggle, 'print what the option files set, and exit', off),
+  to: other('to', text('DIR'), 'the new directory for the workload', { commands: ['import'] }),
+  writes: other('writes', toggle, 'keep the statements that change or lock rows too', { ...off, commands: ['import'] }),
   help: other('help', toggle, 'print help, and exit', { ...off, short: '?' }),
 };
 

@@ -1,0 +1,117 @@
+import { Random } from '../base/random.js';
+import { MEGABYTE } from '../base/units.js';
+import type { Reason } from './classify.js';
+import { Rates } from './rates.js';
+
+const MAX_SHAPES = 5000;
+const MAX_SHAPE_BYTES = 8 * MEGABYTE;
+const MAX_SAMPLES = 10_000;
+const MAX_SAMPLE_BYTES = 24 * MEGABYTE;
+/** Writing a script takes many times the memory of its samples. */
+const MAX_TALLY_BYTES = 2 * MEGABYTE;
+const SAMPLE_OVERHEAD_BYTES = 40;
+
+export interface Step {
+  /** Empty where it is unknown, or does not matter. */
+  database: string;
+  shape: string;
+  /** Its `Observed[]` as JSON, which takes a fraction of the memory. */
+  values: string;
+}
+
+/** A statement or a transaction, with all its executions. */
+export interface Tally {
+  /** Each step's database and shape, joined by zero bytes. */
+  key: string;
+  count: number;
+  /** The statements of the log that it stands for. */
+  logged: number;
+  /** A uniform sample of the executions, each as the JSON of an `Observed[]` for each step. */
+  samples: string[];
+  capacity: number;
+  bytes: number;
+}
+
+export function stepsOf({ key }: Tally): Omit<Step, 'values'>[] {
+  const parts = key.split('\0');
+  return parts.flatMap((database, at) => (at % 2 === 0 ? [{ database, shape: parts[at + 1] as string }] : []));
+}
+
+/** Counts shapes and samples their values, in bounded memory. The same log always gives the same sample. */
+export class Catalogue {
+  readonly leftOut: Partial<Record<Reason, number>> = {};
+  readonly rates = new Rates();
+  private readonly tallies = new Map<string, Tally>();
+  private readonly random = new Random('import');
+  private shapeBytes = 0;
+  private sampleBytes = 0;
+
+  leaveOut(reason: Reason, statements = 1): void {
+    this.leftOut[reason] = (this.leftOut[reason] ?? 0) + statements;
+  }
+
+  add(steps: Step[], logged: number, seconds: number | undefined): void {
+    const key = steps.flatMap(({ database, shape }) => [database, shape]).join('\0');
+    let tally = this.tallies.get(key);
+    if (!tally) {
+      if (this.tallies.size >= MAX_SHAPES || this.shapeBytes > MAX_SHAPE_BYTES) this.dropRarest();
+      tally = { key, count: 0, logged: 0, samples: [], capacity: MAX_SAMPLES, bytes: 0 };
+      this.tallies.set(key, tally);
+      this.shapeBytes += key.length;
+    }
+    tally.count++;
+    tally.logged += logged;
+    if (seconds !== undefined) this.rates.add(seconds);
+    this.sample(tally, steps);
+  }
+
+  mostFrequentFirst(): Tally[] {
+    return [...this.tallies.values()].sort((a, b) => b.count - a.count);
+  }
+
+  /** Reservoir sampling: the nth execution takes a place with a chance of capacity / n. */
+  private sample(tally: Tally, steps: Step[]): void {
+    const { samples, count, capacity } = tally;
+    const place = count <= capacity ? samples.length : this.random.integer(0, count - 1);
+    if (place >= capacity) return;
+    const sample = ['[', steps.map(({ values }) => values).join(), ']'].join('');
+    this.grow(tally, sample.length - (samples[place]?.length ?? -SAMPLE_OVERHEAD_BYTES));
+    samples[place] = sample;
+    if (tally.bytes > MAX_TALLY_BYTES && samples.length > 1) this.halve(tally);
+    if (this.sampleBytes > MAX_SAMPLE_BYTES) this.thin();
+  }
+
+  private grow(tally: Tally, bytes: number): void {
+    tally.bytes += bytes;
+    this.sampleBytes += bytes;
+  }
+
+  private thin(): void {
+    while (this.sampleBytes > MAX_SAMPLE_BYTES * 0.8) {
+      const heavy = [...this.tallies.values()].filter(({ samples }) => samples.length > 1);
+      if (heavy.length === 0) this.dropRarest();
+      const mostBytes = Math.max(...heavy.map(({ bytes }) => bytes));
+      for (const tally of heavy) if (tally.bytes > mostBytes / 2) this.halve(tally);
+    }
+  }
+
+  /** A random half of a uniform sample is a uniform sample. */
+  private halve(tally: Tally): void {
+    tally.capacity = tally.samples.length >> 1;
+    tally.samples = this.random.shuffled(tally.samples).slice(0, tally.capacity);
+    const bytes = tally.samples.reduce((sum, { length }) => sum + length + SAMPLE_OVERHEAD_BYTES, 0);
+    this.grow(tally, bytes - tally.bytes);
+  }
+
+  /** Making room, where refusing new shapes would lose one that only becomes frequent late in the log. */
+  private dropRarest(): void {
+    // Among equals the oldest go, since they have had the longest to recur.
+    const rarestFirst = [...this.tallies.values()].sort((a, b) => a.count - b.count);
+    for (const tally of rarestFirst.slice(0, Math.ceil(rarestFirst.length / 4))) {
+      this.tallies.delete(tally.key);
+      this.shapeBytes -= tally.key.length;
+      this.sampleBytes -= tally.bytes;
+      this.leaveOut('rare', tally.logged);
+    }
+  }
+}

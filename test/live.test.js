@@ -142,3 +142,15 @@ test('a pool that the machine cannot hold is refused before it opens, with what 
   assert.throws(() => checkCapacity(settings, 100_000, limits), /give 4 source addresses in --bind-address/);
   checkCapacity({ ...settings, bindAddresses: ['a', 'b', 'c', 'd'] }, 100_000, limits);
 });
+
+test('an error that a JavaScript script leaves behind is a warning, not the end of the run', async () => {
+  const scripts = {
+    'a.connsim.mjs':
+      "export default ({ query }) => {\n  Promise.reject(new Error('stray'));\n  return query('DO 1');\n};",
+  };
+  const { json, stderr } = await finishRun(server, scripts, ['--count=3', '--unpaced']);
+  assert.deepEqual(
+    [json.scripts.ok, stderr.match(/a.connsim.mjs:2: an error that no script awaited: stray/g).length],
+    [3, 1],
+  );
+});

@@ -230,11 +230,11 @@ describe('on a server', () => {
 
   for (const flags of [[], ['--compress']]) {
     test(`JavaScript reads rows and decides, with ${flags[0] ?? 'no flags'}`, async () => {
-      const program = `// connsim: define size = 100
+      const program = `// connsim: define size = 100000
         import assert from 'node:assert/strict';
         export default async ({ query, sleep, defines }) => {
           const { rows } = await query('SELECT ? AS big, REPEAT(?, ?) AS text', [2n ** 60n, 'x', defines.size]);
-          assert.deepEqual({ ...rows[0] }, { big: '1152921504606846976', text: 'x'.repeat(100) });
+          assert.deepEqual({ ...rows[0] }, { big: '1152921504606846976', text: 'x'.repeat(100000) });
           await assert.rejects(query('SELECT * FROM absent'), { code: '1146' });
           await Promise.all([query('DO 1'), sleep(1), query('DO 2')]);
           assert.equal((await query('INSERT INTO seen (id) VALUES (1), (2)')).affectedRows, 2);

@@ -3,14 +3,14 @@ import { badInput, cannotRun, EXIT, oneLine } from '../base/problem.js';
 import { formatNumber, formatSeconds, plural } from '../base/units.js';
 import type { Settings } from '../config/settings.js';
 import type { SqlError } from '../db/errors.js';
-import { cannotConnect, describeServers } from '../db/explain.js';
+import { cannotConnect, connectOnce, describeServers } from '../db/explain.js';
 import { Servers } from '../db/servers.js';
 import { type StageListener, StageRunner } from '../engine/stages.js';
 import type { Terminal } from '../output/terminal.js';
 import type { Stage } from '../workload/script.js';
 import { loadWorkload, type Workload } from '../workload/workload.js';
 import { acceptWorkload, type Command } from './inputs.js';
-import { connectOnce, withServer } from './target.js';
+import { withServer } from './target.js';
 
 const WORDS = {
   prepare: { doing: 'Preparing', done: 'Prepared' },

@@ -11,6 +11,7 @@ import { describeTarget } from './announce.js';
 import { acceptWorkload, type Command, gather } from './inputs.js';
 import { LiveRun } from './live-run.js';
 import { planOutput, present } from './present.js';
+import { prepareDemo } from './stages.js';
 import { withServer } from './target.js';
 import { readThresholds, scriptLabels } from './thresholds.js';
 
@@ -54,6 +55,7 @@ async function runTrials(
   ).flat();
   const totals = new Map<Step, Interval[]>();
   terminal.say(describeTarget(base));
+  await prepareDemo(base, workload, terminal);
   terminal.say(
     `${plural(plan.length, 'run')}${base.minutes ? `, about ${formatClock(plan.length * base.minutes * 60)} in all` : ''} (seed ${base.seed})`,
   );

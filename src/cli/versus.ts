@@ -16,6 +16,7 @@ import { describeTarget } from './announce.js';
 import { acceptWorkload, type Command, gather } from './inputs.js';
 import { planOutput, present } from './present.js';
 import { handleSignals } from './signals.js';
+import { prepareDemo } from './stages.js';
 import { withServer } from './target.js';
 
 const DEFAULT_ROUNDS = 20;
@@ -52,7 +53,7 @@ class Versus {
 
   async perform(): Promise<number> {
     const { settings, terminal, contest } = this;
-    terminal.say(`${describeTarget(settings)} (seed ${settings.seed})`);
+
     handleSignals({
       stop: () => {
         this.stopped = true;
@@ -185,5 +186,9 @@ export const versus: Command = async (invocation, terminal) => {
   if (scripts.length < 2 || scripts.some(({ program }) => program)) {
     throw badInput('connsim versus needs two .sql scripts or more', 'Write: connsim versus a.sql b.sql');
   }
-  return withServer(invocation, (target) => new Versus(target, scripts, workload, terminal).perform());
+  return withServer(invocation, async (target) => {
+    terminal.say(`${describeTarget(target)} (seed ${target.seed})`);
+    await prepareDemo(target, workload, terminal);
+    return new Versus(target, scripts, workload, terminal).perform();
+  });
 };

@@ -18,6 +18,7 @@ import { missingTablesHint, preparedLimitHint } from './hints.js';
 import { Ledger } from './ledger.js';
 import { lengthMs, Schedule, type ScheduleListener } from './schedule.js';
 import { monotonicMs, type Opened, type Shard, type ShardListener, type ShardPlan, type Start } from './shard.js';
+import { surviveStrayErrors } from './stray-errors.js';
 import { type Consumer, Supply } from './supply.js';
 
 /** What is due longer ago than this is dropped, not sent: a burst after a suspend would be no application's traffic. */
@@ -66,6 +67,7 @@ export class Engine implements Shard, Host, Consumer, ScheduleListener {
     this.ledger.labels.add(workload.scripts.filter(isTraffic));
     this.supply = new Supply(settings, this.ledger, this);
     this.schedule = new Schedule(settings, workload.scripts, share, this);
+    surviveStrayErrors((problem) => this.warn(problem));
   }
 
   open(): Promise<Opened> {

@@ -54,10 +54,13 @@ export class Link {
 
   takeOver(driver: Driver, receiver: Receiver): void {
     this.driver = driver;
-    const parser = driver._inflatedPacketsParser ?? driver.packetParser;
-    this.toDriver = parser.execute.bind(parser);
+    const slot = driver._inflatedPacketsParser ? '_inflatedPacketsParser' : 'packetParser';
+    const parser = driver[slot] as Parser;
+    // The parser reassigns its own `execute` when a packet spans two reads, so that is neither bound nor replaced.
+    this.toDriver = (bytes) => parser.execute(bytes);
     if (driver._inflatedPacketsParser || driver.stream !== this.socket) {
-      parser.execute = (bytes) => receiver.receive(bytes, bytes.length);
+      const execute = (bytes: Buffer): void => receiver.receive(bytes, bytes.length);
+      driver[slot] = Object.create(parser, { execute: { value: execute } });
     } else {
       this.direct = receiver;
       this.descriptor = (this.socket as Socket & { _handle?: { fd: number } })._handle?.fd ?? -1;

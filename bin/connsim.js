@@ -1,4 +1,9 @@
 #!/usr/bin/env node
-import { main } from '../dist/cli/main.js';
+import { setFlagsFromString } from 'node:v8';
 
+// Almost all that a run allocates dies with its script, so a young generation that never grows costs no more time
+// and saves 10 to 20 MB. It has to be said before the modules load, or loading them has already grown it.
+setFlagsFromString('--semi-space-growth-factor=1');
+
+const { main } = await import('../dist/cli/main.js');
 await main(process.argv.slice(2));

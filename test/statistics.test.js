@@ -86,6 +86,8 @@ test('a short run is too little data, a small change is tolerated, and drift is 
     ).map(({ verdict }) => verdict);
   assert.deepEqual([...new Set(verdicts(3, 5, 0.1))], ['too little data']);
   assert.equal(verdicts(60, 1.2, 0.5)[1], 'within tolerance');
+  const wild = () => [simulatedRun(random, 10, 0, (second) => (second < 4 ? 1000 : 1))];
+  assert.equal(compareRuns(wild(), wild(), 0.1, false)[1].verdict, 'too little data');
   assert.equal(
     drift(
       simulatedRun(random, 60, 0, (second) => 1 + second / 60),

@@ -27,7 +27,7 @@ test('a percentile is within 2.6% of the true one, from microseconds to days', (
     }),
     { seed: 8, numRuns: 500 },
   );
-  assert.equal(quantileMs(emptyHistogram(), 0.5), null);
+  assert.deepEqual([quantileMs(emptyHistogram(), 0.5), quantileMs(histogramOf([0, 0, 0, 9]), 0.5)], [null, 0]);
 });
 
 test("histograms add without loss, and Prometheus' buckets are exact", () => {

@@ -54,7 +54,11 @@ export class Chart {
     const axis = (label: (value: number) => string): UPlot.Axis => ({
       font: `${0.9 * rem}px system-ui, sans-serif`,
       stroke: () => themeColour('quiet'),
-      grid: { stroke: () => themeColour('line'), width: 1 },
+      grid: {
+        stroke: () => themeColour('line'),
+        width: 1,
+        filter: (_, ticks) => (logarithmic && label === format ? ticks.map(powerOfTen) : ticks),
+      },
       ticks: { show: false },
       values: (_, ticks) => ticks.map((tick) => (tick === null ? '' : label(tick))),
     });
@@ -119,6 +123,10 @@ export class Chart {
     for (const mark of this.marks) ctx.fillRect(place(mark), bbox.top, devicePixelRatio, bbox.height);
     ctx.restore();
   }
+}
+
+function powerOfTen(tick: number): number | null {
+  return tick.toExponential(3).startsWith('1.000') ? tick : null;
 }
 
 /** At a low rate most seconds have no latency, and a value with no neighbour would draw no line. */

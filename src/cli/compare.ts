@@ -59,10 +59,15 @@ function conclusion(changes: Change[], tolerance: number): { verdict: string; se
       verdict: 'regression',
       sentence: `B is worse than A by more than ${formatPercent(tolerance)}: ${names('regression')}.`,
     };
-  if (changes.some(({ script, measure, change }) => script === null && measure === 'p50' && !change)) {
+  if (
+    changes.some(
+      ({ script, measure, verdict }) => script === null && measure === 'p50' && verdict === 'too little data',
+    )
+  ) {
     return {
       verdict: 'too little data',
-      sentence: 'There is too little data to tell. Run each side for 10 s or more, with 100 scripts at least.',
+      sentence:
+        'There is too little data to tell. Each side needs 10 s and 100 scripts at least, and more if it is noisy.',
     };
   }
   if (names('better'))

@@ -151,10 +151,7 @@ export class Execution implements Linked<Execution>, ReplyHandler {
     // A prepared statement stays with the database that it was prepared in, so none is used after a USE.
     if (host.settings.prepared && query.preparable && this.speaksUtf8() && !this.leftovers?.changedDatabase) {
       const values: Literal[] = [];
-      const sql = cursor.write(query, (value) => {
-        values.push(value);
-        return '?';
-      });
+      const sql = cursor.bind(query, values);
       if (values.length <= MAX_PARAMETERS) {
         connection.execute(sql, values, this);
         return;

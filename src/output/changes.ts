@@ -10,7 +10,7 @@ function figure({ measure }: Change, value: number | null): string {
 function signed({ measure }: Change, share: number): string {
   const percent =
     Math.abs(share) < 0.1 ? Number((share * 100).toFixed(measure === 'failed' ? 2 : 1)) : Math.round(share * 100);
-  return `${percent > 0 ? '+' : ''}${percent > 99_999 ? 'huge' : percent}${measure === 'failed' ? ' pt' : '%'}`;
+  return `${percent > 0 ? '+' : ''}${Math.abs(percent) < 100_000 ? percent : percent.toPrecision(2)}${measure === 'failed' ? ' pt' : '%'}`;
 }
 
 function interval(row: Change): string {
@@ -35,7 +35,7 @@ export function changesTable(changes: Change[]): Table {
 
 export function describeDrift(changes: Change[]): string {
   const moved = changes.filter(({ verdict }) => verdict === 'regression' || verdict === 'better');
-  const told = changes.filter(({ change }) => change);
+  const told = changes.filter(({ verdict }) => verdict !== 'too little data');
   if (told.length === 0) return 'There is too little data to tell whether latency drifted.';
   const parts = (moved.length > 0 ? moved : told).map(
     (row) => `${row.measure} went from ${figure(row, row.before)} to ${figure(row, row.after)} (${interval(row)})`,

@@ -39,6 +39,8 @@ const MAX_BATCHES = 10;
 const ENOUGH_RUNS = 3;
 /** Histogram buckets hide differences finer than this. */
 const RESOLUTION = 0.005;
+/** An interval that allows for more than a doubling does not show that two sides are the same. */
+const WIDEST_SAME = 1;
 /** A smaller rise in the share of failed scripts is never a regression, whatever it is relative to. */
 const LEAST_FAILED_RISE = 0.001;
 
@@ -86,7 +88,7 @@ function estimate(side: Side, script: string | null, name: MeasureName): { value
   const figures = groups.map((group) => of(batchOf(group, script))).filter((figure) => figure !== null);
   if (figures.length < (byRuns ? ENOUGH_RUNS : MIN_BATCHES) || (value === 0 && name !== 'failed')) return { value };
   const { variance, degreesOfFreedom } = (byRuns ? ofIndependent : ofConsecutive)(
-    figures.map((figure) => (name === 'failed' ? figure : figure / value)),
+    figures.map((figure) => (name === 'failed' ? figure : name === 'qpm' ? figure / value : Math.log(figure))),
   );
   const floor = name === 'failed' ? (value * (1 - value) + 1 / scripts) / scripts : RESOLUTION ** 2;
   return {
@@ -131,7 +133,8 @@ export function compareSides(
     const range = rangeOf(difference(a.estimate, b.estimate), Math.max(1, asked.length));
     const change = measure === 'failed' ? range : mapRange(range, Math.expm1);
     if (measure === 'qpm' && !judgesThroughput) return { ...row, change, verdict: 'set by the pace' };
-    if (change.low <= 0 && change.high >= 0) return { ...row, change, verdict: 'same' };
+    if (change.low <= 0 && change.high >= 0)
+      return { ...row, change, verdict: change.high > WIDEST_SAME ? 'too little data' : 'same' };
     const least = measure === 'failed' ? Math.max(LEAST_FAILED_RISE, tolerance * a.estimate.value) : tolerance;
     if (Math.abs(change.value) <= least) return { ...row, change, verdict: 'within tolerance' };
     return { ...row, change, verdict: change.value > 0 === (measure === 'qpm') ? 'better' : 'regression' };

@@ -75,7 +75,9 @@ export function quantileMs(histogram: Histogram, share: number): number | null {
   let below = 0;
   let at = 0;
   while (below + (histogram.counts[at] as number) < rank) below += histogram.counts[at++] as number;
-  const lowMs = histogram.first + at === 0 ? 0 : lowerEdgeMs(histogram.first + at);
+  // Most waits are exactly 0, and that is what the lowest bucket holds.
+  if (histogram.first + at === 0) return 0;
+  const lowMs = lowerEdgeMs(histogram.first + at);
   const highMs = Math.min(histogram.maxMs, lowerEdgeMs(histogram.first + at + 1));
   return lowMs + ((highMs - lowMs) * (rank - below - 0.5)) / (histogram.counts[at] as number);
 }

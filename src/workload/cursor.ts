@@ -1,9 +1,20 @@
 import type { Literal } from '../base/literal.js';
 import type { Random } from '../base/random.js';
 import type { Let, Query, Repeat, Script, Step } from './script.js';
-import { type Counters, Fragment, type Scope, toWhole, type Value, writeValue } from './values/value.js';
+import {
+  type Counters,
+  type Expression,
+  endsInName,
+  Fragment,
+  type Scope,
+  toWhole,
+  type Value,
+  writeAfter,
+} from './values/value.js';
 
 export type Action = Extract<Step, { kind: 'query' | 'use' | 'sleep' }>;
+
+const MAX_BOUND_TEXTS = 1000;
 
 /** Walks one execution of a script: draws its values, follows its loops, and stops at each thing to do. */
 export class Cursor implements Scope {
@@ -52,8 +63,39 @@ export class Cursor implements Scope {
   /** The statement with its placeholders filled. `emit` turns each value into its quoted form, or into a `?`. */
   write({ sql, template }: Query, emit: (literal: Literal) => string): string {
     if (!template) return sql;
-    const values: Value[] = [];
-    for (const gap of template.gaps) values.push(gap.draw(this));
-    return writeValue(new Fragment(template.texts, values), emit);
+    const { texts, gaps } = template;
+    let written = texts[0] as string;
+    for (let at = 0; at < gaps.length; at++) {
+      written += writeAfter(texts[at] as string, (gaps[at] as Expression).draw(this), emit) + texts[at + 1];
+    }
+    return written;
+  }
+
+  /**
+   * The statement with a `?` for each value, which goes into `values`. The text mostly depends on one table number
+   * at most. It is then the same string each time, and need be neither built nor hashed to find its prepared form.
+   */
+  bind(query: Query, values: Literal[]): string {
+    const { template } = query;
+    if (!template) return query.sql;
+    let key: Value | undefined;
+    let plain = true;
+    for (let at = 0; plain && at < template.gaps.length; at++) {
+      const value = (template.gaps[at] as Expression).draw(this);
+      if (value instanceof Fragment) plain = false;
+      else if (!endsInName(template.texts[at] as string)) values.push(value);
+      else if (key === undefined) key = value;
+      else plain = key === value;
+    }
+    const known = plain ? template.bound?.get(key) : undefined;
+    if (known !== undefined) return known;
+    values.length = 0;
+    const sql = this.write(query, (value) => {
+      values.push(value);
+      return '?';
+    });
+    template.bound ??= new Map();
+    if (plain && template.bound.size < MAX_BOUND_TEXTS) template.bound.set(key, sql);
+    return sql;
   }
 }

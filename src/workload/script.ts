@@ -8,7 +8,7 @@ export interface Query {
   /** As written. */
   sql: string;
   /** The SQL around its placeholders, and what goes into each; absent when it has none. */
-  template?: { texts: string[]; gaps: Expression[] };
+  template?: { texts: string[]; gaps: Expression[]; bound?: Map<unknown, string> };
   effects: Effect[];
   preparable: boolean;
   /** The command's bytes, kept here by whoever first sends a statement that has no placeholders. */

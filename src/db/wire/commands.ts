@@ -9,6 +9,9 @@ const TYPE = { double: 5, null: 6, longlong: 8, decimal: 246, string: 253 } as c
 /** Commands are built here, so the result of an encoder holds only until the next call. Copy it to keep it. */
 const scratch = Buffer.allocUnsafeSlow(256 * 1024);
 
+/** The scratch buffer cut to each short length, since making a view costs more than encoding a command. */
+const views = new Array<Buffer | undefined>(1024).fill(undefined);
+
 function room(bytes: number): Buffer {
   return bytes <= scratch.length ? scratch : Buffer.allocUnsafe(bytes);
 }
@@ -17,7 +20,9 @@ function room(bytes: number): Buffer {
 function framed(buffer: Buffer, end: number): Buffer {
   if (end - 4 < MAX_PAYLOAD) {
     buffer.writeUInt32LE(end - 4, 0);
-    return buffer.subarray(0, end);
+    if (buffer !== scratch || end >= views.length) return buffer.subarray(0, end);
+    views[end] ??= scratch.subarray(0, end);
+    return views[end];
   }
   const parts: Buffer[] = [];
   for (let at = 4, sequence = 0; at <= end; at += MAX_PAYLOAD, sequence++) {
@@ -31,7 +36,7 @@ function framed(buffer: Buffer, end: number): Buffer {
 
 /** The sequence number that the reply to these bytes starts with. */
 export function packetsIn(commandBytes: number): number {
-  return Math.ceil(commandBytes / (MAX_PAYLOAD + 4));
+  return commandBytes <= MAX_PAYLOAD ? 1 : Math.ceil(commandBytes / (MAX_PAYLOAD + 4));
 }
 
 function withText(command: number, text: string, encoding: BufferEncoding = 'utf8'): Buffer {

@@ -73,26 +73,24 @@ function describeValue(value: Value): string {
   return value instanceof Fragment ? 'a list' : value === null ? 'NULL' : `'${value}'`;
 }
 
-/** The value as SQL. `emit` turns each literal into its quoted form, or into a `?`. */
-export function writeValue(value: Value, emit: (literal: Literal) => string): string {
-  if (!(value instanceof Fragment)) return emit(value);
+/** A value as SQL, in its place after this text. `emit` turns each literal into its quoted form, or into a `?`. */
+export function writeAfter(text: string, value: Value, emit: (literal: Literal) => string): string {
+  if (!(value instanceof Fragment)) return endsInName(text) ? namePart(value) : emit(value);
   const { texts, values } = value;
   let sql = texts[0] as string;
-  for (let at = 0; at < values.length; at++) {
-    sql += (endsInName(texts[at] as string) ? writeNamePart : writeValue)(values[at] as Value, emit) + texts[at + 1];
-  }
+  for (let at = 0; at < values.length; at++)
+    sql += writeAfter(texts[at] as string, values[at] as Value, emit) + texts[at + 1];
   return sql;
 }
 
 /** A value that directly follows a name, as in `sbtest:n`, is part of that name. */
-function endsInName(text: string): boolean {
+export function endsInName(text: string): boolean {
   const last = text.charCodeAt(text.length - 1) | 0;
   const letter = last | 32;
   return (letter >= 97 && letter <= 122) || (last >= 48 && last <= 57) || last === 95 || last === 36;
 }
 
-function writeNamePart(value: Value, emit: (literal: Literal) => string): string {
-  if (value instanceof Fragment) return writeValue(value, emit);
+function namePart(value: Literal): string {
   const text = toText(value);
   if (typeof value === 'number' ? Number.isSafeInteger(value) && value >= 0 : /^\w*$/.test(text)) return text;
   throw badInput(`'${text}' cannot be part of a name`, 'Put a space before the colon to send it as a value.');

@@ -1,4 +1,4 @@
-// Gets a fresh clone ready for a purpose: node scripts/setup.js demo|test|bench|cluster
+// Gets a fresh clone ready for a purpose: node scripts/setup.js build|demo|test|bench|cluster
 // It needs nothing but Node, and does nothing for what is already there.
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
@@ -27,9 +27,15 @@ function succeeds([program, ...args], cwd = ROOT) {
 
 function build() {
   const stamp = statSync(join(ROOT, 'node_modules/.package-lock.json'), { throwIfNoEntry: false });
-  if (!stamp || stamp.mtimeMs < statSync(join(ROOT, 'package-lock.json')).mtimeMs) {
+  // When npm itself calls this, it has just installed the packages, unless it is installing globally from git.
+  const fresh =
+    process.argv[2] === 'build'
+      ? existsSync(join(ROOT, 'node_modules/typescript'))
+      : stamp?.mtimeMs >= statSync(join(ROOT, 'package-lock.json')).mtimeMs;
+  if (!fresh) {
     console.error('setup: installing the npm packages');
-    if (!succeeds(['npm', 'ci', '--include=dev', '--ignore-scripts'])) giveUp('npm ci failed');
+    if (!succeeds(['npm', 'ci', '--include=dev', '--ignore-scripts', '--global=false', `--prefix=${ROOT}`]))
+      giveUp('npm ci failed');
   }
   if (!succeeds(['npm', 'run', '--silent', 'build'])) giveUp('the build failed');
 }

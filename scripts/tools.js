@@ -40,6 +40,7 @@ export const TOOLS = {
 const SERVER = ['mariadbd', 'mariadb-install-db'];
 
 export const NEEDS = {
+  build: [],
   demo: SERVER,
   bench: [...SERVER, 'sysbench', 'mariadb-slap', 'taskset'],
   test: [

@@ -80,6 +80,14 @@ function unpack(packages) {
 
 const needs = NEEDS[process.argv[2]];
 if (!needs || !existsSync(join(ROOT, 'src'))) giveUp(`in a clone, name one of: ${Object.keys(NEEDS).join(', ')}`);
+// Without that flag, npm links the global package to its temporary clone, and then deletes the clone.
+if (
+  /git-clone/.test(ROOT) &&
+  process.env.npm_config_global === 'true' &&
+  process.env.npm_config_install_links !== 'true'
+) {
+  giveUp('to install globally from git, run: npm install -g --install-links URL');
+}
 build();
 const missing = needs.filter((name) => !findTool(name));
 if (missing.length > 0) install(missing);

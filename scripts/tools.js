@@ -17,6 +17,8 @@ const server = {
 };
 const client = { debian: 'mariadb-client-core', dnf: 'mariadb', brew: 'mariadb' };
 const prometheus = { debian: 'prometheus', unpack: true, brew: 'prometheus' };
+// Slurm's packages all depend on munge's, which starts a service.
+const slurmClient = { debian: 'slurm-client', unpack: true };
 
 export const TOOLS = {
   mariadbd: server,
@@ -35,6 +37,11 @@ export const TOOLS = {
   chromium: { debian: 'chromium', dnf: 'chromium' },
   // It loads systemd's private libraries by an absolute path, so those have to be installed.
   'systemd-analyze': { debian: 'systemd', unpack: true, libraries: ['libsystemd-shared'] },
+  munged: { debian: 'munge', unpack: true, libraries: ['libmunge2'] },
+  slurmctld: { debian: 'slurmctld', unpack: true },
+  slurmd: { debian: 'slurmd', unpack: true, libraries: ['libhwloc15', 'liblz4-1', 'libnuma1'] },
+  sbatch: slurmClient,
+  'libslurmfull.so': { debian: 'slurm-wlm-basic-plugins', unpack: true },
 };
 
 const SERVER = ['mariadbd', 'mariadb-install-db'];
@@ -43,6 +50,7 @@ export const NEEDS = {
   build: [],
   demo: SERVER,
   bench: [...SERVER, 'sysbench', 'mariadb-slap', 'taskset'],
+  cluster: [...SERVER, 'munged', 'slurmctld', 'slurmd', 'sbatch', 'libslurmfull.so'],
   test: [
     ...SERVER,
     'mariadb',
@@ -59,14 +67,23 @@ export const NEEDS = {
   ],
 };
 
-const SUBDIRECTORIES = ['usr/bin', 'usr/sbin', 'usr/libexec', 'usr/lib/mysql/plugin', 'usr/lib64/mariadb/plugin'];
+const SUBDIRECTORIES = [
+  'usr/bin',
+  'usr/sbin',
+  'usr/libexec',
+  'usr/lib/mysql/plugin',
+  'usr/lib64/mariadb/plugin',
+  ...['x86_64', 'aarch64'].map((cpu) => `usr/lib/${cpu}-linux-gnu/slurm-wlm`),
+];
 
 export function findTool(name) {
   const places = [
     ...(process.env.PATH ?? '').split(delimiter),
     ...['/', UNPACKED].flatMap((root) => SUBDIRECTORIES.map((directory) => join(root, directory))),
   ];
-  return places.map((place) => join(place, name)).find((path) => existsSync(path));
+  // Debian's Slurm daemons get their plain names only when they are installed.
+  const names = name.startsWith('slurm') ? [name, `${name}-wlm`] : [name];
+  return places.flatMap((place) => names.map((one) => join(place, one))).find((path) => existsSync(path));
 }
 
 export function tool(name) {

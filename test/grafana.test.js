@@ -9,13 +9,13 @@ import { Prometheus } from './support/prometheus.js';
 import { folder, freePort, until } from './support/scratch.js';
 import { Server } from './support/server.js';
 
-/** What sets each of the three processes apart. */
-const INSTANCES = [
-  ['--qpm_low=1200', '--connections=2'],
-  ['--qpm_low=2400', '--connections=3'],
-  ['--qpm_low=3600', '--connections=4'],
-];
+/** The whole load. Three shards cannot share this pool evenly, so no sum is three times one shard's figure. */
+const LOAD = { qpm: 7200, connections: 8 };
+const INSTANCES = [0, 1, 2].map((index) => [`--shard=${index}/3`]);
 const SHARED = [
+  '--seed=7',
+  `--qpm_low=${LOAD.qpm}`,
+  `--connections=${LOAD.connections}`,
   '--json',
   '--minutes=2',
   '--server-stats',
@@ -157,7 +157,7 @@ describe('the files', () => {
   });
 });
 
-describe('three runs through an outage, scraped by Prometheus', () => {
+describe('three shards of one load through an outage, scraped by Prometheus', () => {
   let server, prometheus, addresses, start, end, steady, ledgers;
 
   before(async () => {
@@ -277,12 +277,20 @@ describe('three runs through an outage, scraped by Prometheus', () => {
     assertRate(buckets['+Inf'], total(ledgers.map(({ scripts }) => scripts.ok)), 'heatmap');
   });
 
-  test("the target and the pool's size are the instances' sums", async () => {
-    const peak = async (...which) =>
-      (await atEnd(`max_over_time((${queryOf(...which)})[$__range:100ms])`))[0].values[0];
-    const target = total(steady.map(({ rate }) => rate.target_qpm));
-    assert.equal(Math.round(await peak('Target and achieved', 'target')), Math.round(target));
-    assert.equal(await peak('Connections', 'size'), total(steady.map(({ pool }) => pool.size)));
+  test("the target and the pool's size are the whole load's, and one shard's are its share", async () => {
+    const peaks = (chosen) =>
+      Promise.all(
+        [queryOf('Target and achieved', 'target'), queryOf('Connections', 'size')].map(async (query) =>
+          Math.round((await atEnd(`max_over_time((${query})[$__range:100ms])`, chosen))[0].values[0]),
+        ),
+      );
+    assert.deepEqual(await peaks(), [LOAD.qpm, LOAD.connections]);
+    const shares = [3, 3, 2].map((size) => [LOAD.qpm / 3, size]);
+    assert.deepEqual(await Promise.all(addresses.map((instance) => peaks({ instance }))), shares);
+    assert.deepEqual(
+      steady.map(({ rate, pool }) => [Math.round(rate.target_qpm), pool.size]),
+      shares,
+    );
   });
 
   test("the server's figures are not multiplied by the number of instances", async () => {

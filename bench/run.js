@@ -136,6 +136,7 @@ async function scale() {
     [10_000, 10],
     [15_000, 10],
     [10, 10_000],
+    [10_000, 10_000],
     [10_000, 10_000, true],
   ];
   for (const [connections, scripts, scraped] of cases) {

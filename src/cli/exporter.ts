@@ -16,7 +16,7 @@ export class Exporter {
     return this.scraped === 'live';
   }
 
-  async metrics(): Promise<string> {
+  async metrics(): Promise<Buffer> {
     const { run } = this;
     await run.refresh();
     const final = run.state === 'finished';

@@ -64,7 +64,7 @@ export class LiveRun implements Subject {
     run.stop();
   }
 
-  metrics(): Promise<string> {
+  metrics(): Promise<Buffer> {
     return this.exporter.metrics();
   }
 

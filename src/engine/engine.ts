@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { Chain } from '../base/chain.js';
 import type { Literal } from '../base/literal.js';
 import type { Problem } from '../base/problem.js';
@@ -51,6 +52,8 @@ export class Engine implements Shard, Host, Consumer, ScheduleListener {
   private cancelRunningMs = Number.POSITIVE_INFINITY;
   /** Set while a free connection is looking for an unpaced script. */
   private offered: Connection | undefined;
+  /** Set while a connection goes from one script straight to the next, which saves a look at the clock. */
+  private finishedMs = 0;
   private workedMs = 0;
 
   constructor(
@@ -175,7 +178,7 @@ export class Engine implements Shard, Host, Consumer, ScheduleListener {
 
   offer(connection: Connection): boolean {
     if (!this.waiting.first && !this.settings.unpaced) return false;
-    const nowMs = this.nowMs();
+    const nowMs = this.finishedMs || this.nowMs();
     this.dropOverdue(nowMs);
     const execution = this.waiting.shift();
     if (execution) this.begin(execution, connection, nowMs);
@@ -204,7 +207,9 @@ export class Engine implements Shard, Host, Consumer, ScheduleListener {
       this.ledger.ok(execution, nowMs);
       outages.succeeded(execution.script.name, nowMs);
     }
+    this.finishedMs = nowMs;
     this.supply.takeBack(execution);
+    this.finishedMs = 0;
     if (!this.running.first && (this.phase !== 'running' || this.schedule.remaining <= 0)) this.alarm.ringBy(nowMs);
   }
 

@@ -8,6 +8,7 @@ import type { Connection, ReplyHandler } from '../db/connection.js';
 import { SqlError } from '../db/errors.js';
 import { queryCommand, useCommand } from '../db/wire/commands.js';
 import { STATUS } from '../db/wire/reply-reader.js';
+import { QueryTemplate } from '../db/wire/template.js';
 import { type Action, Cursor } from '../workload/cursor.js';
 import type { Effect } from '../workload/effects.js';
 import type { Query, Script } from '../workload/script.js';
@@ -157,8 +158,11 @@ export class Execution implements Linked<Execution>, ReplyHandler {
         return;
       }
     }
-    if (query.template) connection.send(queryCommand(cursor.write(query, this.quoter()), script.encoding), this);
-    else {
+    if (query.template) {
+      query.parts ??= new QueryTemplate(query.template.texts, script.encoding);
+      const quick = (query.parts as QueryTemplate).command(query.template.gaps, cursor);
+      connection.send(quick ?? queryCommand(cursor.write(query, this.quoter()), script.encoding), this);
+    } else {
       query.packet ??= Buffer.from(queryCommand(query.sql, script.encoding));
       connection.send(query.packet, this);
     }

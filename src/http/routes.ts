@@ -8,7 +8,7 @@ import { LiveView } from './live-view.js';
 /** What the routes show and steer. */
 export interface Subject {
   run: Run;
-  metrics(): Promise<string>;
+  metrics(): Promise<Buffer>;
   stop(by: string): void;
   /** The final summary, once there is one. */
   result: Promise<object>;

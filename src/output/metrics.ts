@@ -14,7 +14,7 @@ export interface Family {
   name: string;
   type: 'counter' | 'gauge' | 'histogram';
   help: string;
-  values: Sample[];
+  values: Iterable<Sample>;
 }
 
 export interface MetricsSource {
@@ -29,9 +29,9 @@ export interface MetricsSource {
 
 const BUCKETS_MS = [0.1, 0.25, 0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 25_000, 60_000];
 /** Samples rendered in one turn of the event loop, so that a large scrape does not hold up the pace. */
-const SLICE = 200;
+const SLICE = 100;
 
-export function family(type: Family['type'], name: string, help: string, values: number | Sample[]): Family {
+export function family(type: Family['type'], name: string, help: string, values: number | Iterable<Sample>): Family {
   return {
     name: `connsim_${name}`,
     type,
@@ -42,18 +42,24 @@ export function family(type: Family['type'], name: string, help: string, values:
 
 function histogram(name: string, help: string, series: [LabelSet, Histogram][]): Family {
   const [bucket, sum, count] = ['bucket', 'sum', 'count'].map((suffix) => `connsim_${name}_${suffix}`);
-  const values: Sample[] = [];
-  for (const [labels, observed] of series) {
-    for (const [at, value] of countsUpTo(observed, BUCKETS_MS).entries()) {
-      values.push({ metricName: bucket, labels: { ...labels, le: (BUCKETS_MS[at] as number) / 1000 }, value });
+  // The numbers are read now, and become samples only as they are rendered.
+  const read = series.map(([labels, one]) => ({
+    labels,
+    upTo: countsUpTo(one, BUCKETS_MS),
+    all: one.count,
+    sumMs: one.sumMs,
+  }));
+  function* samples(): Generator<Sample> {
+    for (const { labels, upTo, all, sumMs } of read) {
+      for (const [at, value] of upTo.entries()) {
+        yield { metricName: bucket, labels: { ...labels, le: (BUCKETS_MS[at] as number) / 1000 }, value };
+      }
+      yield { metricName: bucket, labels: { ...labels, le: '+Inf' }, value: all };
+      yield { metricName: sum, labels, value: sumMs / 1000 };
+      yield { metricName: count, labels, value: all };
     }
-    values.push(
-      { metricName: bucket, labels: { ...labels, le: '+Inf' }, value: observed.count },
-      { metricName: sum, labels, value: observed.sumMs / 1000 },
-      { metricName: count, labels, value: observed.count },
-    );
   }
-  return family('histogram', name, help, values);
+  return family('histogram', name, help, samples());
 }
 
 /** The run's metrics, all from one moment. Their names and labels are public. */
@@ -132,19 +138,33 @@ function processFamilies(): Family[] {
 
 export const METRICS_CONTENT_TYPE = client.Registry.PROMETHEUS_CONTENT_TYPE;
 
+/** At least one slice, even of nothing. */
+function* slices(samples: Iterable<Sample>): Generator<Sample[]> {
+  let slice: Sample[] = [];
+  for (const sample of samples) {
+    if (slice.length === SLICE) {
+      yield slice;
+      slice = [];
+    }
+    slice.push(sample);
+  }
+  yield slice;
+}
+
 /** The hot path keeps plain counters. prom-client sees them only here, at scrape time. */
-export async function renderMetrics(families: Family[]): Promise<string> {
+export async function renderMetrics(families: Family[]): Promise<Buffer> {
   const registry: Registry = new client.Registry();
-  const parts: string[] = [];
+  const parts: Buffer[] = [];
   for (const metric of families) {
-    for (let from = 0; from === 0 || from < metric.values.length; from += SLICE) {
-      const slice = { ...metric, values: metric.values.slice(from, from + SLICE) };
+    let first = true;
+    for (const values of slices(metric.values)) {
       registry.clear();
-      registry.registerMetric({ name: metric.name, get: () => slice } as never);
+      registry.registerMetric({ name: metric.name, get: () => ({ ...metric, values }) } as never);
       const text = await registry.getSingleMetricAsString(metric.name);
-      parts.push(from === 0 ? text : text.replace(/^(#.*\n){2}/, ''));
-      if (metric.values.length > SLICE) await nextTurn();
+      parts.push(Buffer.from(`${first ? text : text.replace(/^(#.*\n){2}/, '')}\n`));
+      first = false;
+      await nextTurn();
     }
   }
-  return `${parts.join('\n')}\n`;
+  return Buffer.concat(parts);
 }

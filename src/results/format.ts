@@ -100,11 +100,14 @@ function packNumber(value: number): string {
 function pack({ first, sumMs, maxMs, counts, count }: Histogram): Packed | undefined {
   if (count === 0) return undefined;
   // Neighbouring buckets hold similar counts, so their differences are shorter. Odd numbers stand for negative ones.
-  const steps = counts.map((own, at) => own - (counts[at - 1] ?? 0));
-  const text = steps
-    .map((step) => packNumber(step < 0 ? -2 * step - 1 : 2 * step))
-    .join('')
-    .replace(/A{3,}/g, (zeros) => `.${packNumber(zeros.length)}`);
+  let text = '';
+  for (let at = 0; at < counts.length; ) {
+    const step = (counts[at] as number) - (counts[at - 1] ?? 0);
+    let run = 1;
+    while (step === 0 && counts[at + run] === counts[at]) run++;
+    text += run > 2 ? `.${packNumber(run)}` : packNumber(step < 0 ? -2 * step - 1 : 2 * step).repeat(run);
+    at += run;
+  }
   return [first, round(sumMs), round(maxMs), text];
 }
 

@@ -11,8 +11,9 @@ export interface Query {
   template?: { texts: string[]; gaps: Expression[]; bound?: Map<unknown, string> };
   effects: Effect[];
   preparable: boolean;
-  /** The command's bytes, kept here by whoever first sends a statement that has no placeholders. */
+  /** Kept here by whoever first sends it: the command's bytes, or with placeholders its encoded parts. */
   packet?: Buffer;
+  parts?: unknown;
 }
 
 export interface Let {

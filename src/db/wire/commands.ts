@@ -7,7 +7,7 @@ const COM = { quit: 1, initDb: 2, query: 3, ping: 14, prepare: 22, execute: 23, 
 const TYPE = { double: 5, null: 6, longlong: 8, decimal: 246, string: 253 } as const;
 
 /** Commands are built here, so the result of an encoder holds only until the next call. Copy it to keep it. */
-const scratch = Buffer.allocUnsafeSlow(256 * 1024);
+export const scratch = Buffer.allocUnsafeSlow(256 * 1024);
 
 /** The scratch buffer cut to each short length, since making a view costs more than encoding a command. */
 const views = new Array<Buffer | undefined>(1024).fill(undefined);
@@ -19,7 +19,11 @@ function room(bytes: number): Buffer {
 /** Puts packet headers on a payload that starts at byte 4. */
 function framed(buffer: Buffer, end: number): Buffer {
   if (end - 4 < MAX_PAYLOAD) {
-    buffer.writeUInt32LE(end - 4, 0);
+    const length = end - 4;
+    buffer[0] = length;
+    buffer[1] = length >> 8;
+    buffer[2] = length >> 16;
+    buffer[3] = 0;
     if (buffer !== scratch || end >= views.length) return buffer.subarray(0, end);
     views[end] ??= scratch.subarray(0, end);
     return views[end];
@@ -53,6 +57,12 @@ export const queryCommand = (sql: string, encoding?: BufferEncoding): Buffer => 
 export const useCommand = (database: string, encoding?: BufferEncoding): Buffer =>
   withText(COM.initDb, database, encoding);
 export const prepareCommand = (sql: string): Buffer => withText(COM.prepare, sql);
+
+/** The query whose text has been put into the scratch buffer, from byte 5 up to `end`. */
+export function queryFrom(end: number): Buffer {
+  scratch[4] = COM.query;
+  return framed(scratch, end);
+}
 
 export function closeCommand(statementId: number): Buffer {
   scratch[4] = COM.close;

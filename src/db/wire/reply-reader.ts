@@ -65,6 +65,10 @@ export class ReplyReader {
     }
     let at = this.skip;
     while (at + 4 <= end) {
+      if (this.state === ROWS && !this.continued) {
+        at = this.passPlainRows(chunk, at, end);
+        if (at + 4 > end) break;
+      }
       const length = (chunk[at] as number) | ((chunk[at + 1] as number) << 8) | ((chunk[at + 2] as number) << 16);
       const start = at + 4;
       let marker = -1;
@@ -99,6 +103,26 @@ export class ReplyReader {
     this.skip = at > end ? at - end : 0;
     if (at < end) this.held = Buffer.from(chunk.subarray(at, end));
     return false;
+  }
+
+  /** The commonest case in a loop of its own: rows that are in order, under 64 kB, and begin with no marker. */
+  private passPlainRows(chunk: Buffer, from: number, end: number): number {
+    let at = from;
+    let sequence = this.sequence;
+    while (
+      at + 4 < end &&
+      (chunk[at + 4] as number) < END &&
+      chunk[at + 3] === (sequence & 0xff) &&
+      chunk[at + 2] === 0
+    ) {
+      const length = (chunk[at] as number) | ((chunk[at + 1] as number) << 8);
+      if (length === 0) break;
+      at += 4 + length;
+      sequence++;
+    }
+    this.rows += sequence - this.sequence;
+    this.sequence = sequence;
+    return at;
   }
 
   /** Takes a whole packet that is not a row, and says whether it ends the reply. */

@@ -22,6 +22,10 @@ function exact(operator: string, a: bigint, b: bigint): bigint {
 
 /** Whole numbers stay exact at any size. A comparison gives 1 or 0. */
 export function calculate(operator: string, left: Value, right: Value): Literal {
+  if (operator === '+' && Number.isSafeInteger(left) && Number.isSafeInteger(right)) {
+    const sum = (left as number) + (right as number);
+    if (Number.isSafeInteger(sum)) return sum;
+  }
   if (operator === '=' || operator === '!=') {
     const same =
       typeof left === 'string' || typeof right === 'string' || (isInteger(left) && isInteger(right))

@@ -141,7 +141,7 @@ async function scale() {
   ];
   for (const [connections, scripts, scraped] of cases) {
     const client = await rig
-      .connsim([`--connections=${connections}`, '--qpm_low=60000', '--warmup=17s'], manyScripts(scripts))
+      .connsim([`--connections=${connections}`, '--qpm_low=60000', '--warmup=10s'], manyScripts(scripts))
       .started();
     const scraper = setInterval(
       () =>
@@ -152,7 +152,7 @@ async function scale() {
         ),
       2000,
     );
-    const { microseconds, megabytes } = await rig.steady(client, 17, 8);
+    const { microseconds, megabytes } = await rig.steady(client, 10, 8);
     clearInterval(scraper);
     const name = `${figure(connections)} connections, ${figure(scripts)} scripts${scraped ? ', scraped every 2 s' : ''}`;
     row(

@@ -80,6 +80,10 @@ const FAULTS = {
 
 const startMs = performance.now();
 const samples = [];
+const sampler = setInterval(() => {
+  const minute = (performance.now() - startMs) / 60_000;
+  if (minute < minutes - 0.1) samples.push({ minute, megabytes: run.megabytes(), descriptors: run.descriptors() });
+}, 2000);
 let unbalanced = 0;
 let peak = 0;
 for (let round = 1; round < minutes * 2; round++) {
@@ -87,7 +91,7 @@ for (let round = 1; round < minutes * 2; round++) {
   await (await fetch(`${run.url}/metrics`)).text();
   const { scheduled, ...parts } = (await run.status()).scripts;
   if (Object.values(parts).reduce((a, b) => a + b) !== scheduled) unbalanced++;
-  samples.push({ minute: round / 2, megabytes: run.megabytes(), descriptors: run.descriptors() });
+
   const [name, fault] = Object.entries(FAULTS)[(round - 1) % Object.keys(FAULTS).length];
   console.log(
     `${round / 2} min: ${run.megabytes().toFixed(1)} MB, ${run.descriptors()} descriptors, ${parts.ok} ok; next: ${name}`,
@@ -98,10 +102,13 @@ for (let round = 1; round < minutes * 2; round++) {
 }
 
 const { scripts, outages } = JSON.parse((await run.ended).stdout);
+clearInterval(sampler);
 const { scheduled, ...parts } = scripts;
 const rows = await server.value('SELECT COUNT(*) FROM test.soak');
-const window = (from) => samples.filter(({ minute }) => minute >= from && minute < from + minutes / 5);
-const [early, late] = [window(minutes / 4), window(minutes * 0.8)];
+// Each window spans one whole round of the faults.
+const ROUND_MINUTES = Object.keys(FAULTS).length / 2;
+const window = (from) => samples.filter(({ minute }) => minute >= from && minute < from + ROUND_MINUTES);
+const [early, late] = [window(minutes / 4), window(minutes - ROUND_MINUTES)];
 const growth = median(late.map(({ megabytes }) => megabytes)) / median(early.map(({ megabytes }) => megabytes)) - 1;
 const descriptors = [early, late].map((part) => median(part.map((sample) => sample.descriptors)));
 console.log(JSON.stringify(scripts), `${outages.length} outages`);

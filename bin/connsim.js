@@ -5,5 +5,8 @@ import { setFlagsFromString } from 'node:v8';
 // and saves 10 to 20 MB. It has to be said before the modules load, or loading them has already grown it.
 setFlagsFromString('--semi-space-growth-factor=1');
 
+// By default the heap may grow fourfold between collections, which turns each outage's queue into lasting memory.
+setFlagsFromString('--heap-growing-percent=30');
+
 const { main } = await import('../dist/cli/main.js');
 await main(process.argv.slice(2));

@@ -70,7 +70,7 @@ test('after kill -9 the record opens, lacks at most its last interval, and passe
   run.child.kill('SIGKILL');
   await run.ended;
   writeFileSync(join(run.cwd, 'cut.jsonl'), '{"type":"interv', { flag: 'a' });
-  const { json, code } = await connsim(['report', 'cut.jsonl', '--json', '--threshold=errors=0'], { cwd: run.cwd });
+  const { json, code } = await connsim(['report', 'latest', '--json', '--threshold=errors=0'], { cwd: run.cwd });
   assert.ok(balanced(json).scripts.ok > 0 && json.elapsed_seconds >= Math.floor(elapsed_seconds) - 1);
   assert.deepEqual([code, json.lacking], [3, 'the record is cut off before its end']);
   const again = await connsim([...server.flags, '--out=cut.jsonl'], { cwd: run.cwd });

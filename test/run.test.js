@@ -212,3 +212,9 @@ test('on a terminal, progress is a bar that is drawn over itself', async () => {
     /█+░+ +\d+% {2}0:0\d, 0:0\d left\r\ntarget 100 {2}achieved \S+ {2}pool \d+\/10 {2}p99 .* errors 0\r.\[2K/,
   );
 });
+
+test('a backlog from the warm-up inflates no rate', async () => {
+  const flags = ['--connections=1', '--qpm_low=1200', '--warmup=2s', '--minutes=0.07'];
+  const { rate } = (await finishRun(server, { 'a.sql': 'DO SLEEP(0.1)' }, flags)).json;
+  assert.ok(rate.achieved_qpm < 640 && Math.abs(rate.target_qpm - 1200) < 60, JSON.stringify(rate));
+});

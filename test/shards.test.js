@@ -94,6 +94,7 @@ test('shards line up, are steered as one, and one that is killed shows as cut of
 
   const merged = await connsim(['merge', 'first', 'second', 'third', '--out=all', '--json'], { cwd });
   assert.deepEqual([merged.code, /shard 1\/2 is cut off at 0:\d\d/.test(balanced(merged.json).lacking)], [3, true]);
+  assert.equal(merged.json.pool.size, 2 + restarted.json.pool.size);
   assert.ok(merged.json.scripts.ok > stopped.json.scripts.ok && merged.json.scripts.ok <= (await rows()));
 });
 

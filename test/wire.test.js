@@ -3,7 +3,9 @@ import { after, test } from 'node:test';
 import fc from 'fast-check';
 import mysql from 'mysql2/promise';
 import { SqlError } from '../dist/db/errors.js';
+import { queryCommand } from '../dist/db/wire/commands.js';
 import { ReplyReader } from '../dist/db/wire/reply-reader.js';
+import { QueryTemplate } from '../dist/db/wire/template.js';
 import { errorCounts, finishRun, startRun } from './support/connsim.js';
 import { Relay } from './support/relay.js';
 import { PASSWORD, Server } from './support/server.js';
@@ -149,4 +151,17 @@ test('a statement of more than 16 MB arrives whole, compressed or not', async ()
     await finishRun(server, { 'a.sql': head + 'x'.repeat(length) + tail }, ['--count=1', '--connections=1', ...flags]);
     assert.equal(await server.value('SELECT n FROM sent'), length);
   }
+});
+
+test('a statement that is put together in place has the bytes of one that is written out', () => {
+  const value = fc.oneof(fc.nat(), fc.constantFrom(0, 9, 10, 99, 100, 1e9, 2 ** 31 - 1, 2 ** 31, -1, 1.5, '7', null));
+  fc.assert(
+    fc.property(fc.array(fc.tuple(value, fc.string({ unit: 'grapheme', maxLength: 8 })), { maxLength: 5 }), (pairs) => {
+      const template = new QueryTemplate(['DO ', ...pairs.map(([, text]) => text)], 'utf8');
+      const quick = template.command(pairs.map(([drawn]) => ({ draw: () => drawn })))?.toString('hex');
+      const small = pairs.every(([drawn]) => Number.isInteger(drawn) && drawn >= 0 && drawn < 2 ** 31);
+      assert.equal(quick, small ? queryCommand(`DO ${pairs.flat().join('')}`).toString('hex') : undefined);
+    }),
+    { seed: 12, numRuns: 2000 },
+  );
 });

@@ -1,4 +1,3 @@
-import { setFlagsFromString } from 'node:v8';
 import { badInput, EXIT, oneLine } from '../base/problem.js';
 import { formatClock, formatNumber, formatPercent, MEGABYTE, plural } from '../base/units.js';
 import { describeLeftOut, type Imported, importLog } from '../import/import.js';
@@ -15,8 +14,6 @@ export const importCommand: Command = async ({ settings: { to, writes, json }, o
   const [log] = operands;
   if (log === undefined || operands.length > 1) throw badInput('connsim import takes one log', USAGE);
   if (!to) throw badInput('--to is missing: it names the new directory', USAGE);
-  // Left alone, V8 lets the heap grow to four times what is in use before it collects.
-  setFlagsFromString('--heap-growing-percent=30');
   const imported = await importLog(log, to, writes, progressOn(terminal));
   if (json) terminal.json(imported);
   terminal.say(describe(imported, writes));

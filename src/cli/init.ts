@@ -30,6 +30,10 @@ export const init: Command = async ({ settings, operands: [directory = '.'], fla
   } catch (error) {
     throw cannotRun(`cannot write in ${directory}: ${reasonOf(error)}`, 'Name a directory that you may write to.');
   }
-  terminal.say(`Next: connsim --test, ${workload ? 'connsim prepare' : 'connsim check'}, and then connsim.`);
+  const where = flagged.has('sqlDir') ? ` --sql-dir=${scripts}` : '';
+  const first = directory === '.' || where ? '' : `cd ${directory}, `;
+  terminal.say(
+    `Next: ${first}connsim --test, connsim ${workload ? 'prepare' : 'check'}${where}, and then connsim${where}.`,
+  );
   return EXIT.ok;
 };

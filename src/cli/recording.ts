@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs';
 import { arch, availableParallelism, cpus, hostname, platform, totalmem } from 'node:os';
-import { join } from 'node:path';
+
 import { VERSION } from '../base/package.js';
 import { problemsOf } from '../base/problem.js';
 import { OPTION_LIST } from '../config/options.js';
 import type { Settings } from '../config/settings.js';
 import type { Run } from '../engine/run.js';
-import { recordsDirectory } from '../results/catalogue.js';
+import { enlist, usualPath } from '../results/catalogue.js';
 import { FORMAT, FORMAT_VERSION, type Header } from '../results/format.js';
 import { RecordWriter, wouldOverwrite } from '../results/writer.js';
 
@@ -53,9 +53,8 @@ export function record(run: Run): RecordWriter | undefined {
   if (run.settings.out === 'off') return undefined;
   const path = namedPath(run.settings, run.id);
   try {
-    const writer = new RecordWriter(path ?? join(recordsDirectory(), `${run.id}.jsonl`), (problem) =>
-      run.warn(problem),
-    );
+    const writer = new RecordWriter(path ?? usualPath(run.id), (problem) => run.warn(problem));
+    if (path) enlist(run.id, path);
     run.once('starting', () => writer.header(headerOf(run)));
     run.on('interval', (interval, warmup) => writer.interval(interval, warmup));
     run.on('note', (note) => writer.note(note));

@@ -54,6 +54,8 @@ export class Engine implements Shard, Host, Consumer, ScheduleListener {
   private offered: Connection | undefined;
   /** Set while a connection goes from one script straight to the next, which saves a look at the clock. */
   private finishedMs = 0;
+  /** The clock stops with the last script: closing the pool is no part of the run. */
+  private closedMs: number | undefined;
   private workedMs = 0;
 
   constructor(
@@ -129,7 +131,9 @@ export class Engine implements Shard, Host, Consumer, ScheduleListener {
   dispose(): void {}
 
   collect(): Interval {
-    const nowMs = this.nowMs();
+    // What is due by now belongs to this interval, even if the timer has yet to ring.
+    if (this.phase === 'running' && this.schedule.wakeMs < this.nowMs()) this.admit(this.nowMs());
+    const nowMs = this.closedMs ?? this.nowMs();
     const { pool, outages } = this.supply;
     const { outages: changed, outageMs } = outages.report(nowMs);
     const workedMs = performance.eventLoopUtilization().active;
@@ -228,6 +232,7 @@ export class Engine implements Shard, Host, Consumer, ScheduleListener {
     if (!this.alarm.overslept(nowMs, MAX_LAG_MS)) this.cutOffOverdue(nowMs);
     if (!running.first && !waiting.first && (this.phase === 'draining' || schedule.remaining <= 0)) {
       this.phase = 'closed';
+      this.closedMs = nowMs;
       this.alarm.cancel();
       this.supply.close().then(() => this.listener.done(), this.listener.crashed);
       return;

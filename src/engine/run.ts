@@ -226,6 +226,7 @@ export class Run extends EventEmitter<Events> {
       warmingUp,
       settings,
       scheduledUntilMs,
+      carried: this.totals.carried,
       recent,
       lengthMs: lengthMs(settings),
     };

@@ -43,7 +43,7 @@ function headline({
   return `Run ${run_id}${server ? ` on ${oneLine(server)}` : ''} ${at} ${formatClock(elapsed_seconds)}${left}${note}`;
 }
 
-export function statusBlocks(status: Status): Block[] {
+function figureBlocks(status: Status): Block[] {
   const { scripts, rate, pool, state, limit } = status;
   const live = state !== 'finished';
   const counts = [...OUTCOMES, ...(live ? (['running', 'waiting'] as const) : [])];
@@ -64,18 +64,21 @@ export function statusBlocks(status: Status): Block[] {
     ['  wait', ...times(status.wait_seconds)],
     ['  service', ...times(status.service_seconds)],
   ];
-  const outages = status.outages.slice(-MAX_ROWS).map(describeOutage);
-  if (status.outages.length > MAX_ROWS)
-    outages.unshift(`${status.outages.length} outages, of which the last ${MAX_ROWS}:`);
-  return [
-    lines.join('\n'),
-    { header: ['', 'p50', 'p95', 'p99', 'max'], rows },
-    ...(outages.length > 0 ? [outages.join('\n')] : []),
-  ];
+  return [lines.join('\n'), { header: ['', 'p50', 'p95', 'p99', 'max'], rows }];
+}
+
+function outageBlocks({ outages }: Status): Block[] {
+  const lines = outages.slice(-MAX_ROWS).map(describeOutage);
+  if (outages.length > MAX_ROWS) lines.unshift(`${outages.length} outages, of which the last ${MAX_ROWS}:`);
+  return lines.length > 0 ? [lines.join('\n')] : [];
+}
+
+export function statusBlocks(status: Status): Block[] {
+  return [...figureBlocks(status), ...outageBlocks(status)];
 }
 
 export function summaryBlocks(summary: Summary): Block[] {
-  const blocks = statusBlocks(summary);
+  const blocks = figureBlocks(summary);
   const addTable = (header: string[], rows: string[][], words: number[]): void => {
     if (rows.length > 0) blocks.push({ header, rows: rows.slice(0, MAX_ROWS), words });
     if (rows.length > MAX_ROWS) blocks.push(`And ${rows.length - MAX_ROWS} more, which --json lists.`);
@@ -100,5 +103,5 @@ export function summaryBlocks(summary: Summary): Block[] {
     ]),
     [1, 2, 3],
   );
-  return blocks;
+  return [...blocks, ...outageBlocks(summary)];
 }

@@ -1,6 +1,17 @@
-import { closeSync, existsSync, fstatSync, openSync, readdirSync, readSync } from 'node:fs';
+import {
+  closeSync,
+  existsSync,
+  fstatSync,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readSync,
+  realpathSync,
+  symlinkSync,
+} from 'node:fs';
 import { homedir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { badInput } from '../base/problem.js';
 import { MEGABYTE } from '../base/units.js';
 import type { Summary } from '../stats/summary.js';
@@ -16,6 +27,20 @@ export function recordsDirectory(): string {
   return join(process.env.XDG_STATE_HOME || join(homedir(), '.local/state'), 'connsim/runs');
 }
 
+export function usualPath(runId: string): string {
+  return join(recordsDirectory(), `${runId}.jsonl`);
+}
+
+/** Lets a record that lies elsewhere be found by its id or label, and as the latest. */
+export function enlist(runId: string, path: string): void {
+  try {
+    mkdirSync(recordsDirectory(), { recursive: true });
+    symlinkSync(resolve(path), usualPath(runId));
+  } catch {
+    // With no writable home, as in a container, it is found by its path alone.
+  }
+}
+
 /** The records in the usual place, oldest first. */
 export async function listRuns(): Promise<Listed[]> {
   const directory = recordsDirectory();
@@ -23,7 +48,9 @@ export async function listRuns(): Promise<Listed[]> {
   for (const name of existsSync(directory) ? readdirSync(directory) : []) {
     const path = join(directory, name);
     const header = name.endsWith('.jsonl') && (await readHeader(path).catch(() => undefined));
-    if (header) runs.push({ path, header });
+    // A link's target may since have been replaced by another run's record.
+    if (header && (!lstatSync(path).isSymbolicLink() || name === `${header.run_id}.jsonl`))
+      runs.push({ path: realpathSync(path), header });
   }
   return runs.sort((a, b) => Date.parse(a.header.started_at) - Date.parse(b.header.started_at));
 }
@@ -55,7 +82,7 @@ export async function findRuns(word: string): Promise<string[]> {
   if (!found) {
     throw badInput(
       runs.length === 0 && word === 'latest' ? 'no run has been recorded yet' : `no record or run is named '${word}'`,
-      'connsim runs lists them. A record from --out is named by its path.',
+      'connsim runs lists them.',
     );
   }
   if (found === byId && found.length > 1)

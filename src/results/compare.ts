@@ -39,8 +39,8 @@ const MAX_BATCHES = 10;
 const ENOUGH_RUNS = 3;
 /** Histogram buckets hide differences finer than this. */
 const RESOLUTION = 0.005;
-/** An interval that allows for more than a doubling does not show that two sides are the same. */
-const WIDEST_SAME = 1;
+/** An interval that allows for a doubling, or for 5 points more failures, does not show that two sides are the same. */
+const WIDEST_SAME = { ratio: 1, points: 0.05 };
 /** A smaller rise in the share of failed scripts is never a regression, whatever it is relative to. */
 const LEAST_FAILED_RISE = 0.001;
 
@@ -134,7 +134,11 @@ export function compareSides(
     const change = measure === 'failed' ? range : mapRange(range, Math.expm1);
     if (measure === 'qpm' && !judgesThroughput) return { ...row, change, verdict: 'set by the pace' };
     if (change.low <= 0 && change.high >= 0)
-      return { ...row, change, verdict: change.high > WIDEST_SAME ? 'too little data' : 'same' };
+      return {
+        ...row,
+        change,
+        verdict: change.high > WIDEST_SAME[measure === 'failed' ? 'points' : 'ratio'] ? 'too little data' : 'same',
+      };
     const least = measure === 'failed' ? Math.max(LEAST_FAILED_RISE, tolerance * a.estimate.value) : tolerance;
     if (Math.abs(change.value) <= least) return { ...row, change, verdict: 'within tolerance' };
     return { ...row, change, verdict: change.value > 0 === (measure === 'qpm') ? 'better' : 'regression' };

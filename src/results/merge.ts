@@ -82,6 +82,8 @@ export async function writeMerged(runs: PastRun[], writer: RecordWriter): Promis
   // All of the warm-up comes before all of the rest.
   const placeOf = ({ head }: Source): number =>
     head ? boundaryAfter(head.interval.startMs) - (head.warmup ? 2 ** 50 : 0) : Number.POSITIVE_INFINITY;
+  // A shard keeps its pool's size once it has ended, and one that was restarted counts once.
+  const sizes = new Map<number, number>();
   for (const source of sources) await advance(source);
   let endMs = Math.min(...sources.map(({ head }) => head?.interval.startMs ?? Number.POSITIVE_INFINITY));
   while (sources.some(({ head }) => head)) {
@@ -89,23 +91,16 @@ export async function writeMerged(runs: PastRun[], writer: RecordWriter): Promis
     const sum = emptyInterval(endMs);
     for (const source of sources) {
       const own = emptyInterval(endMs);
-      // The scripts that a cut-off shard had under way stay on the ledger, and a shard that has ended keeps its size.
+      // The scripts that a cut-off shard had under way stay on the ledger.
       if (source.last) Object.assign(own, { running: source.last.running, waiting: source.last.waiting });
-      if (
-        source.last &&
-        !sources.some((other) => other !== source && other.shard === source.shard && other.head && other.last)
-      )
-        own.size = source.last.size;
       for (; source.head && placeOf(source) === place; await advance(source)) {
         source.last = source.head.interval;
         append(own, source.last);
+        sizes.set(source.shard, source.last.size);
       }
       combine(sum, own);
     }
-    sum.size = Math.min(
-      sum.size,
-      Math.max(sum.busy + sum.idle + sum.connecting, Number(runs[0]?.header.settings.connections)),
-    );
+    sum.size = [...sizes.values()].reduce((all, size) => all + size, 0);
     writer.interval(sum, place < 0);
     endMs = sum.endMs;
   }

@@ -70,6 +70,7 @@ export async function readRun(path: string): Promise<PastRun> {
     startedAtMs: Date.parse(header.started_at),
     lengthMs,
     scheduledUntilMs: Math.min(total.endMs, lengthMs),
+    carried: measured && warm ? carryOver(warm).scheduled : 0,
     warmingUp: !measured && warm !== undefined,
     settings: {
       qpmLow: Number(settings.qpm_low),

@@ -68,8 +68,10 @@ export interface Context {
   settings: { qpmLow: number; qpmHigh: number; unpaced: boolean; seed: string };
   /** The last few seconds of a live run. Without them, rates are those of the whole run. */
   recent?: Interval;
-  /** When scripts stopped coming due. The wait for the last ones to end is no part of a rate. */
+  /** When scripts stopped coming due. */
   scheduledUntilMs?: number;
+  /** Scripts on the ledger that came due in the warm-up. */
+  carried?: number;
 }
 
 function rounded(value: number): number {
@@ -116,7 +118,10 @@ export function statusOf(total: Interval, context: Context, all = overall(total)
   const { scheduled, running, waiting, size, busy, idle, connecting } = total;
   const window = recent ?? total;
   const windowTally = recent ? overall(recent) : all;
-  const windowMs = (recent ? recent.endMs : (context.scheduledUntilMs ?? total.endMs)) - window.startMs;
+  const cameDueQpm = perMinute(
+    scheduled - (context.carried ?? 0),
+    (context.scheduledUntilMs ?? total.endMs) - total.startMs,
+  );
   const wallClock = (ms: number): string => new Date((startedAtMs ?? 0) + ms).toISOString();
   const remainingMs = state === 'stopping' || state === 'finished' ? 0 : Math.max(0, context.lengthMs - total.endMs);
   const toSeconds = (ms: number): number => Math.round(ms) / 1000;
@@ -134,8 +139,8 @@ export function statusOf(total: Interval, context: Context, all = overall(total)
       qpm_low: settings.qpmLow,
       qpm_high: settings.qpmHigh,
       unpaced: settings.unpaced,
-      target_qpm: recent ? rounded(total.targetQpm) : perMinute(scheduled, windowMs),
-      achieved_qpm: perMinute(achieved(windowTally), windowMs),
+      target_qpm: recent ? rounded(total.targetQpm) : cameDueQpm,
+      achieved_qpm: perMinute(achieved(windowTally), window.endMs - window.startMs),
     },
     scripts: { scheduled, ...outcomes(all), running, waiting },
     statements: total.statements,

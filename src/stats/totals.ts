@@ -11,6 +11,8 @@ export class Totals {
   readonly lifetime = emptyInterval(0);
   /** Since the end of the warm-up. */
   measured: Interval;
+  /** Scripts that were under way at that moment. */
+  carried = 0;
   private second = emptyInterval(0);
   private readonly seconds: Interval[] = [];
 
@@ -40,6 +42,7 @@ export class Totals {
 
   endWarmup(): void {
     this.measured = carryOver(this.lifetime);
+    this.carried = this.measured.scheduled;
   }
 
   /** The last few seconds, with all scripts as one. */

@@ -149,6 +149,7 @@ test("other programs' options pass, and our own groups are checked", () => {
     [],
   );
   assert.equal(fromFile('[client]\nforce').settings.force, false);
+  assert.match(complaints(fromFile('[connsim]\nuser\u00a0= a')), /my.cnf:2: .*no-break space/);
   assert.match(complaints(fromFile('[connsim]\nconections=5')), /my.cnf:2: unknown option 'conections'\n.*connections/);
 });
 

@@ -97,6 +97,9 @@ class Layers {
   private unknown(name: string, group: string | undefined): Error {
     // Only the first word is repeated: in `password secret`, the rest is the password.
     const word = /^[\w-]*/.exec(name)?.[0] ?? '';
+    if (/[^ -~\t]/.test(name)) {
+      return badInput('this name holds a character that is not plain ASCII, such as a no-break space', 'Type it anew.');
+    }
     if (group && findOption(word)) return badInput(`${word} lacks its =`, `Write ${word} = VALUE.`);
     const known = OPTION_LIST.filter(([, option]) => this.accepts(option, group));
     const guess = findOption(

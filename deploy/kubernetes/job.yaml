@@ -36,7 +36,7 @@ spec:
         - name: connsim
           # Build it from grafana/Dockerfile, and push it where the cluster can pull it.
           image: registry.example/connsim:0.1.0
-          workingDir: /work
+          workingDir: /connsim
           command: [connsim]
           args:
             - --defaults-file=options/simulator.cnf
@@ -83,10 +83,10 @@ spec:
             capabilities:
               drop: [ALL]
           volumeMounts:
-            - { name: options, mountPath: /work/options, readOnly: true }
-            - { name: sql, mountPath: /work/sql, readOnly: true }
-            - { name: run, mountPath: /work/run }
-            - { name: records, mountPath: /work/records }
+            - { name: options, mountPath: /connsim/options, readOnly: true }
+            - { name: sql, mountPath: /connsim/sql, readOnly: true }
+            - { name: run, mountPath: /connsim/run }
+            - { name: records, mountPath: /connsim/records }
       volumes:
         - name: options
           configMap: { name: connsim-options }

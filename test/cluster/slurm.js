@@ -27,7 +27,7 @@ async function submit(script, ...flags) {
   const login = server.flags.filter((flag) => !flag.startsWith('--password'));
   const args = ['--no-defaults', ...login, '--listen=127.0.0.1:0', '--connections=6', ...flags];
   const batch = ['--parsable', '--ntasks=3', join(ROOT, 'deploy/slurm/connsim.sbatch'), ...args];
-  const env = { CONNSIM: BIN, CONNSIM_LEAD_SECONDS: '4', MYSQL_PWD: PASSWORD };
+  const env = { CONNSIM: BIN, CONNSIM_LEAD_SECONDS: '10', MYSQL_PWD: PASSWORD };
   const id = await cluster.run('sbatch', batch, { cwd, env });
   const path = (name) => join(cwd, `connsim-${id}`, `${name}.jsonl`);
   const log = () => readFileSync(join(cwd, `connsim-${id}.log`), 'utf8');

@@ -28,6 +28,8 @@ const MAX_LAG_MS = 2000;
 const MAX_BATCH = 1000;
 /** When the time is up, scripts that are already due get this long to find a connection. */
 const LAST_CALL_MS = 500;
+/** While the server is down scripts can only queue, and waking for each one would cost a twentieth of a core. */
+const DOWN_TICK_MS = 20;
 /** More scripts than a shard without a pace can send, for a restarted one to skip its sequences past. */
 const UNPACED_MOST_PER_MS = 1000;
 
@@ -165,7 +167,8 @@ export class Engine implements Shard, Host, Consumer, ScheduleListener {
   due(script: Script, random: Random, dueMs: number): void {
     const { interval } = this.ledger;
     const execution = new Execution(this, script, random, dueMs);
-    const nowMs = this.offered ? dueMs : this.nowMs();
+    // With no connection to give it, a script is waiting from its due time, however late it is taken up.
+    const nowMs = this.offered || this.isDown() ? dueMs : this.nowMs();
     const connection = this.offered ?? this.supply.pool.take();
     execution.noticedMs = nowMs;
     interval.scheduled++;
@@ -237,13 +240,18 @@ export class Engine implements Shard, Host, Consumer, ScheduleListener {
       this.supply.close().then(() => this.listener.done(), this.listener.crashed);
       return;
     }
+    const restMs = this.isDown() ? nowMs + DOWN_TICK_MS : 0;
     this.alarm.ringBy(
       Math.min(
-        this.phase === 'running' ? Math.min(schedule.wakeMs, this.endMs) : Number.POSITIVE_INFINITY,
-        waiting.first ? this.waitLimitMs(waiting.first) : Number.POSITIVE_INFINITY,
+        this.phase === 'running' ? Math.min(Math.max(schedule.wakeMs, restMs), this.endMs) : Number.POSITIVE_INFINITY,
+        waiting.first ? Math.max(this.waitLimitMs(waiting.first), restMs) : Number.POSITIVE_INFINITY,
         running.first ? this.runLimitMs(running.first) : Number.POSITIVE_INFINITY,
       ),
     );
+  }
+
+  private isDown(): boolean {
+    return this.supply.outages.unreachable && this.supply.pool.openCount === 0;
   }
 
   private admit(nowMs: number): void {

@@ -1,9 +1,10 @@
-// Gets a fresh clone ready for a purpose: node scripts/setup.js build|demo|test|bench|cluster
+// Gets a fresh clone ready for a purpose: node scripts/setup.js build|demo|test|soak|bench|cluster
 // It needs nothing but Node, and does nothing for what is already there.
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { fetchMysql } from './fetch-mysql.js';
 import { findTool, NEEDS, ROOT, TOOLS, UNPACKED } from './tools.js';
 
 const MANAGERS = {
@@ -78,6 +79,15 @@ function unpack(packages) {
   if (!done) giveUp(`cannot fetch ${packages.join(', ')}. Run sudo apt-get update, and then try again.`);
 }
 
+function installMysql(missing) {
+  console.error(`setup: missing ${missing.join(', ')}; unpacking Oracle's MySQL and its Router into .tools/mysql`);
+  try {
+    fetchMysql();
+  } catch (error) {
+    giveUp(`${error.message}\nInstall MySQL 8.4 or later with its client and Router, and run this again.`);
+  }
+}
+
 const needs = NEEDS[process.argv[2]];
 if (!needs || !existsSync(join(ROOT, 'src'))) giveUp(`in a clone, name one of: ${Object.keys(NEEDS).join(', ')}`);
 // Without that flag, npm links the global package to its temporary clone, and then deletes the clone.
@@ -89,5 +99,10 @@ if (
   giveUp('to install globally from git, run: npm install -g --install-links URL');
 }
 build();
-const missing = needs.filter((name) => !findTool(name));
-if (missing.length > 0) install(missing);
+// The demo runs on either server.
+const missing = process.argv[2] === 'demo' && findTool('mysqld') ? [] : needs.filter((name) => !findTool(name));
+const packaged = missing.filter((name) => !TOOLS[name].oracle);
+if (packaged.length > 0) install(packaged);
+if (packaged.length < missing.length) installMysql(missing.filter((name) => TOOLS[name].oracle));
+const stillMissing = missing.filter((name) => !findTool(name));
+if (stillMissing.length > 0) giveUp(`the packages did not bring ${stillMissing.join(', ')}. Put that on the PATH.`);

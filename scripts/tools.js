@@ -1,10 +1,12 @@
 // The outside programs that the demo, the tests and the benchmarks use, and the packages that hold them.
+import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
 export const UNPACKED = join(ROOT, '.tools');
+export const FETCHED_MYSQL = join(UNPACKED, 'mysql');
 
 // None of these packages starts a service. On Debian, `unpack` marks those that would.
 const server = {
@@ -15,7 +17,9 @@ const server = {
   apk: 'mariadb',
   brew: 'mariadb',
 };
-const client = { debian: 'mariadb-client-core', dnf: 'mariadb', brew: 'mariadb' };
+const client = { ...server, debian: 'mariadb-client-core', dnf: 'mariadb' };
+// MariaDB installs programs under the same names.
+const oracle = { oracle: true };
 const prometheus = { debian: 'prometheus', unpack: true, brew: 'prometheus' };
 // Slurm's packages all depend on munge's, which starts a service.
 const slurmClient = { debian: 'slurm-client', unpack: true };
@@ -26,6 +30,18 @@ export const TOOLS = {
   mariadb: client,
   my_print_defaults: client,
   'auth_ed25519.so': { debian: 'mariadb-server', unpack: true },
+  // With these, MariaDB checks a password against a file, as it would against a directory.
+  'libpam_wrapper.so': { debian: 'libpam-wrapper', unpack: true },
+  mysqld: oracle,
+  mysql: oracle,
+  mysql_config_editor: oracle,
+  mysqlrouter: oracle,
+  haproxy: {
+    debian: 'haproxy',
+    unpack: true,
+    libraries: ['liblua5.3-0', 'libopentracing-c-wrapper0'],
+    brew: 'haproxy',
+  },
   openssl: { debian: 'openssl', dnf: 'openssl', brew: 'openssl' },
   script: { debian: 'bsdutils' },
   promtool: prometheus,
@@ -44,18 +60,25 @@ export const TOOLS = {
   'libslurmfull.so': { debian: 'slurm-wlm-basic-plugins', unpack: true },
 };
 
-const SERVER = ['mariadbd', 'mariadb-install-db'];
+// The installer calls my_print_defaults.
+const SERVER = ['mariadbd', 'mariadb-install-db', 'my_print_defaults'];
 
 export const NEEDS = {
   build: [],
   demo: SERVER,
+  soak: SERVER,
   bench: [...SERVER, 'sysbench', 'mariadb-slap', 'taskset'],
   cluster: [...SERVER, 'munged', 'slurmctld', 'slurmd', 'sbatch', 'libslurmfull.so'],
   test: [
     ...SERVER,
     'mariadb',
-    'my_print_defaults',
     'auth_ed25519.so',
+    'libpam_wrapper.so',
+    'mysqld',
+    'mysql',
+    'mysql_config_editor',
+    'mysqlrouter',
+    'haproxy',
     'openssl',
     'script',
     'promtool',
@@ -73,17 +96,26 @@ const SUBDIRECTORIES = [
   'usr/libexec',
   'usr/lib/mysql/plugin',
   'usr/lib64/mariadb/plugin',
-  ...['x86_64', 'aarch64'].map((cpu) => `usr/lib/${cpu}-linux-gnu/slurm-wlm`),
+  ...['x86_64', 'aarch64'].flatMap((cpu) => ['', '/slurm-wlm'].map((part) => `usr/lib/${cpu}-linux-gnu${part}`)),
 ];
 
+function isOracles(path) {
+  const { status, stdout } = spawnSync(path, ['--version'], { encoding: 'utf8' });
+  return status === 0 && !/mariadb/i.test(stdout);
+}
+
+/** What the machine has comes before what was fetched into the clone. */
 export function findTool(name) {
   const places = [
     ...(process.env.PATH ?? '').split(delimiter),
     ...['/', UNPACKED].flatMap((root) => SUBDIRECTORIES.map((directory) => join(root, directory))),
+    join(FETCHED_MYSQL, 'bin'),
   ];
   // Debian's Slurm daemons get their plain names only when they are installed.
   const names = name.startsWith('slurm') ? [name, `${name}-wlm`] : [name];
-  return places.flatMap((place) => names.map((one) => join(place, one))).find((path) => existsSync(path));
+  return places
+    .flatMap((place) => names.map((one) => join(place, one)))
+    .find((path) => existsSync(path) && (!TOOLS[name]?.oracle || isOracles(path)));
 }
 
 export function tool(name) {

@@ -1,43 +1,33 @@
-import { type ChildProcess, execFile, spawn } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { closeSync, existsSync, mkdtempSync, openSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { delimiter, join } from 'node:path';
+import { basename, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { promisify } from 'node:util';
-import { cannotRun, messageOf } from '../base/problem.js';
+import { cannotRun, type Failure, messageOf, oneLine } from '../base/problem.js';
 import { OPTION_LIST } from '../config/options.js';
 import { presetOf, type Settings } from '../config/settings.js';
+import { findServerPrograms } from './demo-programs.js';
 import { Servers } from './servers.js';
 
 const START_LIMIT_MS = 60_000;
-const EXTRA_PLACES = ['/usr/sbin', '/usr/libexec', '/usr/local/sbin', '/usr/local/mysql/bin', '/opt/homebrew/bin'];
+const LAST_LINES = 12;
 
 /**
  * Runs the server until its own input closes, then removes the data. That happens however connsim ends, even by
- * `kill -9`. The data is thrown away, so a clean shutdown would only cost time.
+ * `kill -9`. The data is thrown away, so a clean shutdown would only cost time. Only the server holds the keeper's
+ * output open, so that closes when the server ends.
  */
 const KEEPER = `directory=$1; shift
-"$@" </dev/null >"$directory/log" 2>&1 & server=$!
+"$@" 3>&1 </dev/null >"$directory/log" 2>&1 & server=$!
+exec >/dev/null
 read -r _; kill -9 $server; wait $server; rm -rf "$directory"`;
 
-function findProgram(name: string): string {
-  const places = [...(process.env.PATH ?? '').split(delimiter), ...EXTRA_PLACES];
-  const path = places.map((place) => join(place, name)).find((candidate) => existsSync(candidate));
-  if (path) return path;
-  const install = existsSync('/usr/bin/apt-get')
-    ? 'sudo apt-get install mariadb-server-core'
-    : process.platform === 'darwin'
-      ? 'brew install mariadb'
-      : "your package manager's install command for mariadb-server";
-  throw cannotRun(`--demo needs ${name}, which is not installed`, `Run: ${install}`);
-}
-
-/** A throwaway MariaDB that listens only on a socket in a private directory. */
+/** A throwaway server that listens only on a socket in a private directory. */
 export class DemoServer {
   /** The given settings with every connection option replaced, so that none can lead to another server. */
   readonly settings: Settings;
-  private readonly programs = { server: findProgram('mariadbd'), installer: findProgram('mariadb-install-db') };
+  private readonly programs = findServerPrograms();
   private readonly directory = mkdtempSync(join(tmpdir(), 'connsim-demo-'));
   private keeper: ChildProcess | undefined;
 
@@ -46,7 +36,7 @@ export class DemoServer {
       key,
       presetOf(option),
     ]);
-    const socket = join(this.directory, 'mariadb.sock');
+    const socket = join(this.directory, `${this.programs.name}.sock`);
     this.settings = { ...given, ...Object.fromEntries(cleared), socket, user: 'root', database: 'demo' };
   }
 
@@ -54,18 +44,8 @@ export class DemoServer {
     const { directory, programs, settings } = this;
     const common = ['--no-defaults', `--datadir=${join(directory, 'data')}`, `--tmpdir=${directory}`];
     if (process.getuid?.() === 0) common.push('--user=root');
-    try {
-      await promisify(execFile)(programs.installer, [
-        ...common,
-        '--auth-root-authentication-method=normal',
-        '--skip-test-db',
-      ]);
-    } catch (error) {
-      throw cannotRun(
-        `cannot set up the demo server: ${messageOf(error).trim().split('\n').at(-1)}`,
-        'Check the space in TMPDIR.',
-      );
-    }
+    await this.install(common);
+    const { program, options } = programs.serve;
     const own = [
       `--socket=${settings.socket}`,
       '--skip-networking',
@@ -73,18 +53,17 @@ export class DemoServer {
       '--character-set-server=utf8mb4',
     ];
     // Its own process group keeps Ctrl+C from ending the server under the running scripts.
-    this.keeper = spawn('/bin/sh', ['-c', KEEPER, 'keeper', directory, programs.server, ...common, ...own], {
-      stdio: ['pipe', 'ignore', 'ignore'],
+    this.keeper = spawn('/bin/sh', ['-c', KEEPER, 'keeper', directory, program, ...common, ...own, ...options], {
+      stdio: ['pipe', 'pipe', 'ignore'],
       detached: true,
     });
+    const alive = this.keeper.stdout?.resume();
     const servers = new Servers({ ...settings, database: undefined });
     for (const startMs = performance.now(); ; await sleep(50)) {
       const connection = await servers.connect().catch(() => undefined);
       if (connection) return connection.request('CREATE DATABASE demo').finally(() => connection.close());
-      const log = existsSync(join(directory, 'log')) ? readFileSync(join(directory, 'log'), 'utf8') : '';
-      if (log.includes('Aborting') || performance.now() - startMs > START_LIMIT_MS) {
-        throw cannotRun(`the demo server did not start: ${/\[ERROR\] (.*)/.exec(log)?.[1] ?? 'it took too long'}`);
-      }
+      if (alive?.readableEnded) throw this.failure(program, 'ended at once');
+      if (performance.now() - startMs > START_LIMIT_MS) throw this.failure(program, 'took too long');
     }
   }
 
@@ -94,5 +73,29 @@ export class DemoServer {
     keeper?.stdin?.end();
     if (keeper && keeper.exitCode === null && keeper.signalCode === null) await once(keeper, 'exit');
     rmSync(this.directory, { recursive: true, force: true });
+  }
+
+  private async install(common: string[]): Promise<void> {
+    const { program, options } = this.programs.install;
+    const log = openSync(join(this.directory, 'log'), 'w');
+    const installer = spawn(program, [...common, ...options], { stdio: ['ignore', log, log] });
+    closeSync(log);
+    const [code, signal] = await once(installer, 'exit').catch((error) => [messageOf(error)]);
+    if (code !== 0)
+      throw this.failure(program, `failed (${typeof code === 'number' ? `exit ${code}` : (code ?? signal)})`);
+  }
+
+  /** The cause is in the program's own words, which go with the directory. */
+  private failure(program: string, what: string): Failure {
+    const path = join(this.directory, 'log');
+    const lines = (existsSync(path) ? readFileSync(path, 'utf8') : '').split('\n').filter((line) => line.trim());
+    const last = lines.slice(-LAST_LINES);
+    // MariaDB's installer follows its errors with a page of advice.
+    const earlier = lines.slice(0, -LAST_LINES).filter((line) => /\berror\b/i.test(line));
+    const shown = [...earlier.slice(0, LAST_LINES), ...(lines.length > last.length ? ['…'] : []), ...last];
+    return cannotRun(
+      `cannot start the demo server: ${basename(program)} ${what}, and ${lines.length > 0 ? 'said:' : 'said nothing'}`,
+      [...shown.map((line) => `| ${oneLine(line)}`), 'Mend that, or leave out --demo and name a server.'].join('\n  '),
+    );
   }
 }

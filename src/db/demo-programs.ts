@@ -1,0 +1,60 @@
+import { execFileSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { cannotRun } from '../base/problem.js';
+
+const EXTRA_PLACES = ['/usr/sbin', '/usr/libexec', '/usr/local/sbin', '/usr/local/mysql/bin', '/opt/homebrew/bin'];
+
+/** An installed server: the commands that make a data directory and that serve it, less the options common to both. */
+export interface ServerPrograms {
+  name: 'mariadb' | 'mysql';
+  install: { program: string; options: string[] };
+  serve: { program: string; options: string[] };
+}
+
+function findProgram(...names: string[]): string | undefined {
+  const places = [...(process.env.PATH ?? '').split(delimiter), ...EXTRA_PLACES];
+  return names.flatMap((name) => places.map((place) => join(place, name))).find((path) => existsSync(path));
+}
+
+function isMariadb(server: string): boolean {
+  try {
+    return /mariadb/i.test(execFileSync(server, ['--no-defaults', '--version'], { encoding: 'utf8', stdio: 'pipe' }));
+  } catch {
+    // Its start then fails too, and shows why.
+    return false;
+  }
+}
+
+/** MariaDB where it is whole, since it starts sooner, and else MySQL. Throws a `Failure` if there is neither. */
+export function findServerPrograms(): ServerPrograms {
+  // `mysqld` is also MariaDB's older name.
+  const mysqld = findProgram('mysqld');
+  const mysql = mysqld && !isMariadb(mysqld) ? mysqld : undefined;
+  const mariadb = findProgram('mariadbd') ?? (mysql ? undefined : mysqld);
+  const installer = findProgram('mariadb-install-db', 'mysql_install_db');
+  // The installer calls this program, which Debian packs with the client.
+  if (mariadb && installer && findProgram('my_print_defaults')) {
+    return {
+      name: 'mariadb',
+      install: { program: installer, options: ['--auth-root-authentication-method=normal', '--skip-test-db'] },
+      serve: { program: mariadb, options: [] },
+    };
+  }
+  if (mysql) {
+    // The directory that it would otherwise insist on is made by a package that also starts a service.
+    const options = ['--secure-file-priv=NULL'];
+    return {
+      name: 'mysql',
+      install: { program: mysql, options: [...options, '--initialize-insecure'] },
+      serve: { program: mysql, options: [...options, '--loose-mysqlx=OFF', '--skip-log-bin'] },
+    };
+  }
+  const missing = mariadb ? (installer ? 'my_print_defaults' : 'mariadb-install-db') : 'mariadbd or mysqld';
+  const install = existsSync('/usr/bin/apt-get')
+    ? 'sudo apt-get install --no-install-recommends mariadb-server-core mariadb-client-core'
+    : process.platform === 'darwin'
+      ? 'brew install mariadb'
+      : "your package manager's install command for mariadb-server";
+  throw cannotRun(`--demo needs ${missing}, which is not installed`, `Run: ${install}`);
+}

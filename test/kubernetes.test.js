@@ -3,14 +3,15 @@ import assert from 'node:assert/strict';
 import { spawn, spawnSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
-import { delimiter, dirname, join } from 'node:path';
+import { mkdirSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { after, before, describe, test } from 'node:test';
 import { parseAllDocuments } from 'yaml';
 import { readSettings } from '../dist/config/settings.js';
 import { ROOT } from '../scripts/tools.js';
-import { BIN, balanced, connsim, sample } from './support/connsim.js';
-import { folder, freePort, owned, until, writeFiles } from './support/scratch.js';
+import { balanced, connsim, sample } from './support/connsim.js';
+import { buildImage, openFolder, project, userOf, volume } from './support/kubelet.js';
+import { folder, freePort, owned, until } from './support/scratch.js';
 import { PASSWORD, Server } from './support/server.js';
 
 const DIRECTORY = join(ROOT, 'deploy/kubernetes');
@@ -91,17 +92,11 @@ describe('the manifests', () => {
   });
 });
 
-/** As the kubelet does it: each file is a link through `..data`, which is a link to a directory beside it. */
-function project(directory, files) {
-  const version = '..2030_01_31_14_00_00.1';
-  writeFiles(join(directory, version), files);
-  symlinkSync(version, join(directory, '..data'));
-  for (const name of Object.keys(files)) symlinkSync(`..data/${name}`, join(directory, name));
-}
+const image = buildImage();
 
 /** One pod's volumes below a directory of its own, and its command. `edits` holds changes to the ConfigMaps, by name. */
 function layOut(index, claim, uid, edits = {}) {
-  const root = folder();
+  const root = openFolder();
   for (const { name, mountPath } of container.volumeMounts) {
     const { configMap, persistentVolumeClaim } = pod.volumes.find((volume) => volume.name === name);
     const path = join(root, mountPath);
@@ -110,12 +105,10 @@ function layOut(index, claim, uid, edits = {}) {
     else if (persistentVolumeClaim) {
       named('PersistentVolumeClaim', persistentVolumeClaim.claimName);
       symlinkSync(claim, path);
-    } else mkdirSync(path);
+    } else volume(path, 0o777, pod.securityContext.fsGroup);
   }
-  const bin = folder();
-  symlinkSync(BIN, join(bin, 'connsim'));
   const fields = { "metadata.labels['batch.kubernetes.io/controller-uid']": uid };
-  const env = { PATH: [bin, dirname(process.execPath)].join(delimiter), JOB_COMPLETION_INDEX: String(index) };
+  const env = { PATH: image, HOME: join(root, 'home/node'), JOB_COMPLETION_INDEX: String(index) };
   for (const { name, value, valueFrom: { fieldRef, secretKeyRef } = {} } of container.env) {
     env[name] = value ?? fields[fieldRef?.fieldPath] ?? SECRETS[secretKeyRef.name][secretKeyRef.key];
   }
@@ -123,7 +116,7 @@ function layOut(index, claim, uid, edits = {}) {
   return { args, env, cwd: join(root, container.workingDir) };
 }
 
-describe("the container's command and environment, for every index", () => {
+describe("the container's command, environment and user, for every index", () => {
   let server;
   before(async () => {
     server = await Server.start();
@@ -135,7 +128,8 @@ describe("the container's command and environment, for every index", () => {
   /** Only the ConfigMaps differ from a cluster's: later lines in the option file, and a script that leaves rows. */
   async function startJob(...options) {
     await server.query('TRUNCATE test.numbers');
-    const [claim, uid] = [folder(), randomUUID()];
+    // As a provisioner of shared volumes leaves it. fsGroup does nothing there.
+    const [claim, uid] = [volume(openFolder(), 0o777), randomUUID()];
     const pods = [];
     for (let index = 0; index < job.spec.completions; index++) {
       const address = `127.0.0.1:${await freePort()}`;
@@ -149,7 +143,7 @@ describe("the container's command and environment, for every index", () => {
         },
       });
       const [program, ...fixed] = container.command;
-      const child = owned(spawn(program, [...fixed, ...args], { cwd, env }));
+      const child = owned(spawn(program, [...fixed, ...args], { cwd, env, ...userOf(pod.securityContext) }));
       const one = { address, child, output: '', get: (path) => fetch(`http://${address}${path}`) };
       for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => (one.output += chunk));
       one.ended = once(child, 'close').then(([code]) => code);
@@ -158,6 +152,7 @@ describe("the container's command and environment, for every index", () => {
     async function merged() {
       for (const one of pods) assert.equal(await one.ended, 0, one.output);
       const cwd = join(claim, uid);
+      assert.equal(statSync(cwd).uid, userOf(pod.securityContext).uid ?? process.getuid());
       const merge = await connsim(['merge', ...readdirSync(cwd), '--out=whole.jsonl', '--json'], { cwd });
       const whole = balanced(merge.json);
       assert.deepEqual([merge.code, whole.lacking, whole.scripts.ok], [0, undefined, whole.scripts.scheduled]);

@@ -29,6 +29,7 @@ spec:
         runAsNonRoot: true
         runAsUser: 1000
         runAsGroup: 1000
+        # Most shared volumes, such as NFS, ignore this: there the storage must let user 1000 write.
         fsGroup: 1000
         seccompProfile:
           type: RuntimeDefault
@@ -41,7 +42,8 @@ spec:
           args:
             - --defaults-file=options/simulator.cnf
             - --sql-dir=sql
-            - --run-dir=run
+            # Root owns the top of an emptyDir, and connsim trusts only a run directory of its own.
+            - --run-dir=run/connsim
             - --shard=auto
             # {run} keeps a restarted shard's record apart from its first.
             - --out=records/$(CONNSIM_JOB_ID)/shard-{shard}-{run}.jsonl

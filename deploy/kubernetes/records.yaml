@@ -4,6 +4,7 @@ metadata:
   name: connsim-records
 spec:
   # Pods on several nodes write to it at once. Name a storageClassName if the default class cannot do that.
+  # Its top directory must be writable by user 1000: see docs/shards.md.
   accessModes: [ReadWriteMany]
   resources:
     requests: { storage: 1Gi }

@@ -144,7 +144,10 @@ export class RunDir {
     const stat = this.attempt(() => lstatSync(this.path, { throwIfNoEntry: false }));
     if (stat?.isSymbolicLink()) throw this.refusal('it is a symbolic link');
     if (stat && !stat.isDirectory()) throw this.refusal('it is not a directory');
-    if (stat && process.getuid && stat.uid !== process.getuid()) throw this.refusal('another user owns it');
+    if (stat && process.getuid && stat.uid !== process.getuid()) {
+      const hint = `Name one of your own with --run-dir, such as a new one inside it: ${join(this.path, 'connsim')}`;
+      throw this.refusal('another user owns it', stat.uid === 0 ? hint : undefined);
+    }
     return stat !== undefined;
   }
 
@@ -156,7 +159,7 @@ export class RunDir {
     }
   }
 
-  private refusal(reason: string): Failure {
-    return cannotRun(`cannot use the run directory ${this.path}: ${reason}`, 'Name one of your own with --run-dir.');
+  private refusal(reason: string, hint = 'Name one of your own with --run-dir.'): Failure {
+    return cannotRun(`cannot use the run directory ${this.path}: ${reason}`, hint);
   }
 }

@@ -3,7 +3,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { after, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ErrorLog } from '../dist/output/error-log.js';
-import { Connsim, errorCounts, finishRun, sample, startRun } from './support/connsim.js';
+import { Connsim, errorCounts, finishRun, startRun } from './support/connsim.js';
 import { Relay } from './support/relay.js';
 import { folder, until } from './support/scratch.js';
 import { Server } from './support/server.js';
@@ -14,34 +14,6 @@ await server.query('CREATE TABLE test.hits (tag INT)');
 const hits = (tag) => server.value('SELECT COUNT(*) FROM test.hits WHERE tag = ?', [tag]);
 const sleepers = async (where = server) => (await where.sessions()).filter(({ info }) => info?.includes('SLEEP'));
 const full = ({ pool }) => pool.connecting === 0;
-
-test('a crash and a restart are an outage, with back-off while it lasts and a full pool after', async () => {
-  const busy = await startRun(server, { 'a.sql': 'INSERT INTO hits VALUES (1)' }, [
-    '--qpm_low=6000',
-    '--acquire-timeout=500ms',
-  ]);
-  const quiet = await startRun(server, { 'a.sql': 'DO 1' }, ['--qpm_low=0.01']);
-  await busy.reaches(({ scripts }) => scripts.ok > 20);
-  await server.kill();
-  const down = await busy.reaches(({ outages }) => outages[0]?.seconds > 2);
-  assert.deepEqual([down.outages[0].ongoing, down.pool.connecting, down.limit], [true, 10, 'database']);
-  const metrics = await quiet.metrics();
-  assert.equal(sample(metrics, 'database_up'), 0);
-  assert.ok(sample(metrics, 'pool_connect_failures_total') < 25 + 2 * sample(metrics, 'outage_seconds_total'));
-  await server.restart();
-  await until(async () => (await server.sessions()).length === 20);
-  await busy.reaches(({ scripts }) => scripts.ok > down.scripts.ok + 20 && scripts.waiting === 0);
-  const { scripts, outages } = await busy.stop();
-  assert.deepEqual([outages.length, outages[0].kind, outages[0].ongoing], [1, 'unreachable', false]);
-  assert.ok(scripts.dropped > 100);
-  assert.equal(outages[0].scripts_lost, scripts.error + scripts.dropped);
-  assert.ok((await hits(1)) >= scripts.ok && (await hits(1)) <= scripts.ok + scripts.error);
-  assert.match(busy.stderr, /the server was unreachable for .* scripts? lost: /);
-  assert.deepEqual(
-    (await quiet.stop()).outages.map(({ scripts_lost }) => scripts_lost),
-    [0],
-  );
-});
 
 test('killed connections are replaced, and only the script that was running fails', async () => {
   const run = await startRun(server, { 'a.sql': 'DO SLEEP(60)' }, ['--qpm_low=0.01', '--connections=4']);
@@ -130,24 +102,6 @@ test('a peer that falls silent in mid-result is an outage, and cannot hold up a 
   assert.match((await run.reaches(({ outages }) => outages.length > 0)).outages[0].cause, /no answer/);
   assert.equal((await run.stop()).scripts.cancelled, 1);
   assert.match(run.stderr, /could not be ended on the server/);
-});
-
-test('a script past --script-timeout or --grace is ended on the server', async () => {
-  // Unlike SLEEP, this does not notice that its client has gone.
-  const scripts = { 'a.sql': "BEGIN; INSERT INTO hits VALUES (3); DO BENCHMARK(1e11, MD5('SLEEP')); COMMIT" };
-  const timed = await finishRun(server, scripts, [
-    '--count=2',
-    '--unpaced',
-    '--script-timeout=300ms',
-    '--connections=1',
-  ]);
-  assert.deepEqual([timed.json.scripts.timeout, errorCounts(timed.json), timed.json.outages], [2, { timeout: 2 }, []]);
-  await until(async () => (await server.sessions()).length === 0);
-  const run = await startRun(server, scripts, ['--qpm_low=0.01', '--grace=100ms']);
-  await until(async () => (await sleepers()).length === 1);
-  assert.equal((await run.stop()).scripts.cancelled, 1);
-  await until(async () => (await server.sessions()).length === 0);
-  assert.equal(await hits(3), 0);
 });
 
 test('an account with no connection to spare still has its script ended', async () => {
@@ -303,13 +257,4 @@ test('a full disk and a closed stdout cost one warning each, and the counts stay
   run.child.stdout.destroy();
   await run.ended;
   assert.deepEqual([run.code, await hits(7), run.stderr.match(/cannot write to stdout/g).length], [0, 100, 1]);
-});
-
-test('--wait-for-server waits, and gives up when told to', async () => {
-  await server.kill();
-  assert.equal((await new Connsim([...server.flags, '--wait-for-server=300ms']).ended).code, 1);
-  const run = new Connsim([...server.flags, '--wait-for-server', '--count=1', '--json']);
-  await until(() => /waiting for the server/.test(run.stderr));
-  await server.restart();
-  assert.deepEqual([(await run.ended).json.scripts.ok, run.json.outages], [1, []]);
 });

@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict';
-import { after, before, describe, test } from 'node:test';
+import { before, describe, test } from 'node:test';
 import { Random } from '../dist/base/random.js';
 import { Cursor } from '../dist/workload/cursor.js';
 import { Counters } from '../dist/workload/values/value.js';
 import { loadWorkload } from '../dist/workload/workload.js';
 import { connsim, errorCounts, finishRun, startRun } from './support/connsim.js';
 import { folder, until } from './support/scratch.js';
-import { Server } from './support/server.js';
+import { onBothServers } from './support/server.js';
 
 /** For each of `count` executions of the script, the values in its statements, as text. */
 function executions(script, count, seed = '1') {
@@ -150,13 +150,8 @@ test('every mistake is listed with its file and line, and exit 2', async () => {
   }
 });
 
-describe('on a server', () => {
-  let server;
-  before(async () => {
-    server = await Server.start();
-    await server.query('CREATE TABLE test.seen (id INT, text TEXT, number DECIMAL(40, 2))');
-  });
-  after(() => server.kill());
+onBothServers((server) => {
+  before(() => server.query('CREATE TABLE test.seen (id INT, text TEXT, number DECIMAL(40, 2))'));
 
   const ONE_BY_ONE = ['--unpaced', '--connections=1', '--seed=1'];
   const TEXTS = ["it's", '"q"', '\\', "\\'; --", 'a\nb\r\n', '😀é', '007', 'NULL', '?', ':id', '$&', '\x1a', ''];
@@ -207,16 +202,21 @@ describe('on a server', () => {
 
   test('a statement is prepared once, and again after its connection is killed', async () => {
     await until(async () => (await server.sessions()).length === 0);
-    const earlier = await server.counter('Com_stmt_prepare');
+    // MySQL prepares a statement anew by itself when a parameter's type changes.
+    const prepares = async () => {
+      const [all, anew] = await server.query("SHOW GLOBAL STATUS LIKE 'Com_stmt_%prepare'");
+      return all.Value - anew.Value;
+    };
+    const earlier = await prepares();
     const scripts = { 'a.sql': "-- connsim: let x = cycle(1, 'a', NULL, 1.5)\nSELECT :x;" };
     const run = await startRun(server, scripts, ['--connections=1', '--qpm_low=6000', '--prepared']);
     await run.reaches(({ scripts }) => scripts.ok > 10);
     await server.query('KILL ?', [(await server.sessions())[0].id]);
-    await until(async () => (await server.counter('Com_stmt_prepare')) > earlier + 1);
+    await until(async () => (await prepares()) > earlier + 1);
     const { ok } = (await run.status()).scripts;
     await run.reaches(({ scripts }) => scripts.ok > ok + 10);
     assert.ok((await run.stop()).scripts.error <= 1);
-    assert.equal(await server.counter('Com_stmt_prepare'), earlier + 2);
+    assert.equal(await prepares(), earlier + 2);
   });
 
   test('max_prepared_stmt_count is named, with what to do', async (t) => {

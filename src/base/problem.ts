@@ -1,4 +1,4 @@
-import { closest, distance } from 'fastest-levenshtein';
+import { distance } from 'fastest-levenshtein';
 
 export const EXIT = { ok: 0, failed: 1, badInput: 2, verdict: 3 } as const;
 
@@ -49,15 +49,38 @@ export function describeProblem({ message, where, excerpt, hint }: Problem): str
   return lines.join('\n');
 }
 
+const MAX_WARNINGS = 1000;
+
+/** Passes each problem on once, however often it is raised. */
+export function onceEach(warn: (problem: Problem) => void): (problem: Problem) => void {
+  const seen = new Set<string>();
+  return (problem) => {
+    const key = describeProblem(problem);
+    if (seen.has(key) || seen.size >= MAX_WARNINGS) return;
+    seen.add(key);
+    warn(problem);
+  };
+}
+
 /** Text from a server or a file name, unable to break a log line or steer a terminal. */
 export function oneLine(text: string): string {
   return text.replace(/\p{Cc}/gu, ' ');
 }
 
-export function nearest(word: string, known: readonly string[]): string {
-  const best = closest(word, known);
-  if (distance(word, best) <= 2 && word.length > 3) return best;
-  return known.find((name) => name.startsWith(word)) ?? best;
+/** The known word that this one is a slip of the hand from, or the start of. */
+export function nearest(word: string, known: readonly string[]): string | undefined {
+  const letters = (text: string): string => [...text].sort().join('');
+  // Two letters that changed places are two edits, but one slip.
+  const slips = (name: string): number => distance(word, name) - Number(letters(word) === letters(name));
+  const best = known.toSorted((a, b) => slips(a) - slips(b))[0];
+  if (best !== undefined && word.length > 1 && slips(best) <= (word.length > 5 ? 2 : 1)) return best;
+  return word.length > 2 ? known.find((name) => name.startsWith(word)) : undefined;
+}
+
+/** The start of a hint: a question and a space after a near miss, and else nothing. */
+export function didYouMean(word: string, known: readonly string[], show = (name: string): string => name): string {
+  const near = nearest(word, known);
+  return near === undefined ? '' : `Did you mean ${show(near)}? `;
 }
 
 export function messageOf(error: unknown): string {

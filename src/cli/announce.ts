@@ -9,7 +9,7 @@ import { isTraffic, type Workload } from '../workload/workload.js';
 /** The first line that a run prints, while there is still time for Ctrl+C. */
 export function describeTarget(settings: Settings): string {
   if (settings.demo) return `connsim will load a private demo server at ${settings.socket}`;
-  const database = settings.database ? `, database ${settings.database}` : '';
+  const database = settings.database && !settings.databaseMayBeSecret ? `, database ${settings.database}` : '';
   return oneLine(`connsim will load ${describeServers(settings)} as ${userName(settings)}${database}`);
 }
 

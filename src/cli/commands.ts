@@ -6,6 +6,8 @@ export interface CommandEntry {
   help: string;
   /** It lists the problems of its flags itself, together with those of the scripts. */
   readsScripts?: true;
+  /** A word among its flags is the database. */
+  takesDatabase?: true;
   /** A command's code is loaded only when it is used. */
   load(): Promise<Command>;
 }
@@ -13,6 +15,7 @@ export interface CommandEntry {
 export const COMMANDS: Record<string, CommandEntry> = {
   run: {
     help: 'send the load; the same as connsim alone',
+    takesDatabase: true,
     readsScripts: true,
     load: async () => (await import('./run.js')).run,
   },
@@ -38,11 +41,13 @@ export const COMMANDS: Record<string, CommandEntry> = {
   },
   prepare: {
     help: "create and fill the workload's tables",
+    takesDatabase: true,
     readsScripts: true,
     load: async () => (await import('./stages.js')).prepare,
   },
   teardown: {
     help: 'drop the tables that prepare made',
+    takesDatabase: true,
     readsScripts: true,
     load: async () => (await import('./stages.js')).teardown,
   },
@@ -69,6 +74,7 @@ export const COMMANDS: Record<string, CommandEntry> = {
   },
   sweep: {
     help: 'try each of --connections=2,5,10 or --qpm=1000,2000',
+    takesDatabase: true,
     readsScripts: true,
     load: async () => (await import('./sweep.js')).sweep,
   },

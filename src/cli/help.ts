@@ -4,7 +4,7 @@ import { COMMANDS } from './commands.js';
 const OPENING = `connsim puts application-like traffic on MySQL and MariaDB.
 
   connsim --minutes=100 --qpm_low=200 --qpm_high=1000    the scripts in ./sql, on the server in ./simulator.cnf
-  connsim --demo --minutes=1                             the same, on a private throwaway MariaDB
+  connsim --demo --minutes=1                             the same, on a private throwaway server
   connsim -h db1 -u app -p -D shop --sql-dir=queries     another server, and other scripts
   connsim init                                           write a starter simulator.cnf and sql/
 

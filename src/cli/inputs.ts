@@ -1,6 +1,7 @@
 import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
 import { badInput, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
+import { passwordAfterSpace } from '../config/flags.js';
 import type { Invocation } from '../config/settings.js';
 import type { Terminal } from '../output/terminal.js';
 import type { Workload, WorkloadChoice } from '../workload/workload.js';
@@ -44,5 +45,7 @@ export async function askPassword(invocation: Invocation): Promise<void> {
   process.stderr.write('\n');
   if (password === undefined)
     throw badInput('no password was entered', 'Type it at the prompt, or put it in simulator.cnf.');
+  const { databaseMayBeSecret, database } = invocation.settings;
+  if (databaseMayBeSecret && database === password) refuseIfAny([passwordAfterSpace()]);
   invocation.settings.password = password;
 }

@@ -1,35 +1,21 @@
 import { VERSION } from '../base/package.js';
-import { badInput, EXIT, Failure, nearest, refuseIfAny } from '../base/problem.js';
-import { readFlags } from '../config/flags.js';
+import { EXIT, Failure, refuseIfAny } from '../base/problem.js';
+import { OPTION_LIST } from '../config/options.js';
 import { type Invocation, readSettings } from '../config/settings.js';
 import { Terminal } from '../output/terminal.js';
-import { COMMANDS, type CommandEntry } from './commands.js';
+import { readCommandLine } from './command-line.js';
 
 const MAX_PROBLEMS = 100;
 
 async function dispatch(args: string[], terminal: Terminal): Promise<number> {
-  const [first] = readFlags(args, []).operands;
-  const name = first === undefined || first === 'help' ? 'run' : first;
-  if (!Object.hasOwn(COMMANDS, name)) {
-    const guess = `Did you mean connsim ${nearest(name, Object.keys(COMMANDS))}? A directory of scripts goes in --sql-dir.`;
-    // A stray word may be a part of a password that the shell has split.
-    throw badInput(
-      args[0] === name ? `unknown command '${name}'` : 'a word that is no command stands among the flags',
-      guess,
-    );
-  }
-  const entry = COMMANDS[name] as CommandEntry;
-  const invocation = readSettings(name, args);
-  const { settings, operands, problems } = invocation;
-  operands.shift();
+  const { name, entry, topic, flags } = readCommandLine(args);
+  const invocation = readSettings(name, flags);
+  const { settings, problems } = invocation;
   // Other users can read a command line in ps.
-  if (invocation.flagged.has('password') || invocation.flagged.has('token')) process.title = `connsim ${name}`;
-  if (settings.help || first === 'help') {
-    terminal.result((await import('./help.js')).helpText(first === 'help' ? operands[0] : first));
+  if (OPTION_LIST.some(([key, { secret }]) => secret && invocation.flagged.has(key))) process.title = `connsim ${name}`;
+  if (settings.help) {
+    terminal.result((await import('./help.js')).helpText(topic));
     return EXIT.ok;
-  }
-  if (operands.length > 0 && !entry.operands) {
-    problems.push({ message: `connsim ${name} takes flags only`, hint: 'A directory of scripts goes in --sql-dir.' });
   }
   if (settings.json) terminal.keepStdoutForResult();
   for (const warning of invocation.warnings) terminal.warn(warning);

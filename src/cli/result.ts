@@ -15,8 +15,8 @@ export function verdictCode({ thresholds }: Result): number {
 }
 
 export function exitCodeOf(result: Result, terminal: Terminal): number {
-  const { ok, error, timeout, dropped } = result.scripts;
-  if (ok > 0 || error + timeout + dropped === 0) return verdictCode(result);
+  const { ok, error, timeout, dropped, cancelled } = result.scripts;
+  if (ok > 0 || error + timeout + dropped + cancelled === 0) return verdictCode(result);
   terminal.fail({ message: 'no script succeeded', hint: 'The summary has the causes.' });
   return verdictCode(result) || EXIT.failed;
 }

@@ -54,7 +54,8 @@ export async function runStage(
   const startMs = performance.now();
   const servers = new Servers(settings);
   const { database } = settings;
-  terminal.say(`${WORDS[stage].doing} ${database ? `the database ${database} ` : ''}on ${describeServers(settings)}.`);
+  const what = database && !settings.databaseMayBeSecret ? `the database ${database} ` : '';
+  terminal.say(`${WORDS[stage].doing} ${what}on ${describeServers(settings)}.`);
   if (servers.endpoints.length > 1) await servers.findWritable();
   if (database && (await lacksDatabase(settings, servers))) {
     if (stage === 'teardown') {

@@ -1,4 +1,4 @@
-import { badInput, nearest, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
+import { badInput, didYouMean, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
 import type { Run } from '../engine/run.js';
 import { lengthMs } from '../engine/schedule.js';
 import { isLost, parseThreshold, type Threshold } from '../results/thresholds.js';
@@ -18,7 +18,7 @@ export function readThresholds(texts: readonly string[] = [], scripts?: string[]
       if (scripts && threshold.script && !scripts.includes(threshold.script)) {
         throw badInput(
           `no script is counted as '${threshold.script}'`,
-          `Did you mean ${nearest(threshold.script, scripts)}?`,
+          `${didYouMean(threshold.script, scripts)}connsim check lists the scripts.`,
         );
       }
       return [threshold];

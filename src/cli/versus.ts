@@ -1,5 +1,5 @@
 import { statSync } from 'node:fs';
-import { badInput, cannotRun, EXIT, oneLine } from '../base/problem.js';
+import { badInput, cannotRun, EXIT, onceEach, oneLine } from '../base/problem.js';
 import { Random } from '../base/random.js';
 import { plural } from '../base/units.js';
 import type { Settings } from '../config/settings.js';
@@ -40,8 +40,10 @@ class Versus {
     workload: Workload,
     private readonly terminal: Terminal,
   ) {
-    this.contest = new Contest(settings, workload.defines, () =>
-      terminal.warn({ message: 'a script may still run on the server' }),
+    this.contest = new Contest(
+      settings,
+      workload.defines,
+      onceEach((problem) => terminal.warn(problem)),
     );
     const varies = scripts.some(({ steps }) => steps.some(({ kind }) => kind === 'let'));
     this.heats = Array.from({ length: varies ? settings.valueSets : 1 }, (_, set) => ({

@@ -1,4 +1,4 @@
-import { badInput, nearest, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
+import { badInput, didYouMean, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
 import { formatClock } from '../base/units.js';
 import { OPTIONS } from './options.js';
 import { contradictions, type Settings } from './settings.js';
@@ -26,7 +26,8 @@ export function applyChange(request: unknown, before: Settings, wasPaused: boole
   for (const [name, value] of Object.entries(request)) {
     const key = CHANGEABLE.find((known) => OPTIONS[known].name === name);
     try {
-      if (!FIELDS.includes(name)) throw badInput('this cannot be changed', `Did you mean ${nearest(name, FIELDS)}?`);
+      if (!FIELDS.includes(name))
+        throw badInput('this cannot be changed', `${didYouMean(name, FIELDS)}These can: ${FIELDS.join(', ')}.`);
       if (typeof value !== (key ? 'number' : 'boolean'))
         throw badInput(`it must be ${key ? 'a number' : 'true or false'}`);
       if (before.unpaced && name.startsWith('qpm')) throw badInput('this run is unpaced, and has no rate to change');

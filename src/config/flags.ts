@@ -14,10 +14,24 @@ export interface Assignment {
 export interface Flags {
   assignments: Assignment[];
   operands: string[];
+  problems: Problem[];
+  /** The operands that directly follow a secret. The shell may have split them off it, so no message repeats them. */
+  afterSecret: string[];
+  /** The word that follows a bare `-p`. To the client it is a database, but it is often the password. */
+  afterBarePassword?: string;
+  databaseMayBeSecret?: boolean;
 }
 
-export function readFlags(args: readonly string[], problems: Problem[]): Flags {
-  const flags: Flags = { assignments: [], operands: [] };
+export function passwordAfterSpace(): Problem {
+  return {
+    where: '--password',
+    message: 'a password cannot follow after a space',
+    hint: 'Write -pSECRET or --password=SECRET, or put -p last to be asked. A database can go in -D.',
+  };
+}
+
+export function readFlags(args: readonly string[]): Flags {
+  const flags: Flags = { assignments: [], operands: [], problems: [], afterSecret: [] };
   for (let at = 0; at < args.length; at++) {
     const arg = args[at] as string;
     if (arg === '--') return { ...flags, operands: [...flags.operands, ...args.slice(at + 1)] };
@@ -27,21 +41,16 @@ export function readFlags(args: readonly string[], problems: Problem[]): Flags {
     }
     const assignment = arg.startsWith('--') ? longFlag(arg) : shortFlag(arg);
     flags.assignments.push(assignment);
-    const following = args[at + 1];
-    if (assignment.value !== undefined || following === undefined || /^-\D/.test(following)) continue;
     const found = findOption(assignment.name);
-    if (found?.key === 'password') {
-      // As in the client, a bare -p asks. The next word is probably the password, so it is not repeated.
-      problems.push({
-        where: assignment.where,
-        message: 'a password cannot follow after a space',
-        hint: 'Write -pSECRET or --password=SECRET, or put -p last to be asked.',
-      });
-      at++;
-    } else if (!found || found.option.kind.bare === undefined || found.option.kind.follows?.test(following)) {
-      assignment.value = following;
-      at++;
+    const following = args[at + 1];
+    if (assignment.value === undefined && following !== undefined && !/^-\D/.test(following)) {
+      // As in the client, a bare -p asks.
+      if (found?.key === 'password') flags.afterBarePassword = following;
+      else if (!found || found.option.kind.bare === undefined || found.option.kind.follows?.test(following)) {
+        assignment.value = args[++at];
+      }
     }
+    if (found?.option.secret && at + 1 < args.length) flags.afterSecret.push(args[at + 1] as string);
   }
   return flags;
 }

@@ -139,6 +139,29 @@ export const characterSet: Kind<string> = {
   },
 };
 
+/** The algorithms that may be used, less zstd, which connsim lacks. */
+export const compression: Kind<string[]> = {
+  placeholder: 'LIST',
+  parse(value) {
+    const asked = commaSeparated(oneOf('zlib', 'zstd', 'uncompressed')).parse(value, undefined);
+    const usable = asked.filter((name) => name !== 'zstd');
+    if (usable.length === 0) throw badInput('connsim has no zstd', 'Use zlib or uncompressed.');
+    return usable;
+  },
+};
+
+export const authPlugin = {
+  ...oneOf(
+    'caching_sha2_password',
+    'mysql_native_password',
+    'sha256_password',
+    'mysql_clear_password',
+    'client_ed25519',
+    'dialog',
+  ),
+  placeholder: 'PLUGIN',
+};
+
 /** A file to write, or stdout when none is named. */
 export const output = (suffix: string): Kind<string> => ({
   ...text('FILE'),

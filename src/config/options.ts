@@ -15,6 +15,8 @@ export interface Option<T = unknown> {
   /** An environment variable that takes the place of the default. */
   env?: string;
   secret?: true;
+  /** The client takes values for it that connsim cannot use. In a group that both read, those are passed over. */
+  lenient?: true;
   /** Only for these commands, and only as a flag. Any other option can stand in an option file. */
   commands?: string[];
 }
@@ -76,6 +78,11 @@ export const OPTIONS = {
   resetSession: pool('reset-session', toggle, 'reset the session after every script', off),
   waitForServerMs: pool('wait-for-server', kinds.patience, 'keep trying at the start, for good or for this long'),
 
+  url: server('url', text('URL'), 'server, account and database as mysql://, mariadb:// or jdbc:mysql://', {
+    env: 'CONNSIM_URL',
+    secret: true,
+  }),
+  loginPath: server('login-path', text('NAME'), 'server and account as mysql_config_editor stored them'),
   hosts: server('host', kinds.commaSeparated(kinds.address), 'the server, or several to fail over between', {
     short: 'h',
     env: 'MYSQL_HOST',
@@ -96,11 +103,14 @@ export const OPTIONS = {
     env: 'MYSQL_PWD',
     secret: true,
   }),
-  database: server('database', text('NAME'), 'database that every script starts in', { short: 'D' }),
+  database: server('database', text('NAME'), 'where every script starts; or give it as the last word', { short: 'D' }),
   initCommand: server('init-command', text('SQL'), 'run on every new or reset session'),
   connectTimeoutMs: server('connect-timeout', duration(), 'limit for opening one connection', { preset: '10s' }),
   bindAddresses: server('bind-address', kinds.commaSeparated(text('IP')), 'source addresses, used in turn'),
   compress: server('compress', toggle, 'compress traffic', { ...off, short: 'C' }),
+  compression: server('compression-algorithms', kinds.compression, 'zlib, uncompressed, or both; overrules compress', {
+    lenient: true,
+  }),
   characterSet: server('default-character-set', kinds.characterSet, "the session's character set", {
     preset: 'utf8mb4',
   }),
@@ -120,6 +130,8 @@ export const OPTIONS = {
   tlsVersions: server('tls-version', kinds.commaSeparated(text('VERSION')), 'versions to offer, such as TLSv1.3'),
   serverPublicKey: server('server-public-key-path', file, "MySQL's RSA key, for a login without TLS"),
   getServerPublicKey: server('get-server-public-key', toggle, 'ask MySQL for that key, and trust the answer', off),
+  cleartext: server('enable-cleartext-plugin', toggle, 'send the password as it is if asked, over TLS or a socket'),
+  defaultAuth: server('default-auth', kinds.authPlugin, 'the login plugin to try first', { lenient: true }),
 
   listen: watching('listen', kinds.listenAddress, 'HTTP address', { preset: `127.0.0.1:${kinds.HTTP_PORT}` }),
   token: watching('token', text('TOKEN'), 'bearer token for HTTP', { env: 'CONNSIM_TOKEN', secret: true }),
@@ -169,7 +181,7 @@ export const OPTIONS = {
   shard: scale('shard', shardKind, "this machine's share of the load, counted from 0", { preset: '0/1' }),
   startAtMs: scale('start-at', kinds.instant, 'open the pool, then start the clock at this time'),
 
-  demo: other('demo', toggle, 'run against a private throwaway MariaDB, never a configured server', off),
+  demo: other('demo', toggle, 'run against a private throwaway MariaDB or MySQL, never a configured server', off),
   test: other('test', toggle, "print connsim's version, connect, and print the server's", off),
   version: other('version', toggle, 'the same, but succeed without a server', { ...off, short: 'V' }),
   cleanup: other('cleanup', toggle, "end the run directory's leftover run and clear its state", off),
@@ -214,4 +226,10 @@ export function findOption(spelling: string): NamedOption | undefined {
   const switched = KEYS.get(rest ?? '');
   if (!switched || OPTIONS[switched].kind !== (toggle as kinds.Kind<unknown>)) return undefined;
   return { key: switched, option: OPTIONS[switched], implied: prefix === 'enable' ? 'on' : 'off' };
+}
+
+/** Whether it is one that the client has too, and says how to connect. A URL and a login path stand for several. */
+export function isConnectionOption(spelling: string): boolean {
+  const found = findOption(spelling);
+  return found?.option.section === 'Server' && found.key !== 'url' && found.key !== 'loginPath';
 }

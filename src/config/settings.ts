@@ -1,9 +1,10 @@
 import { randomInt } from 'node:crypto';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { badInput, nearest, type Problem, problemsOf } from '../base/problem.js';
-import { type Assignment, readFlags } from './flags.js';
+import { badInput, didYouMean, type Problem, problemsOf } from '../base/problem.js';
+import { type Assignment, type Flags, readFlags } from './flags.js';
 import { HTTP_PORT } from './kinds.js';
+import { readLoginPath } from './login-path.js';
 import {
   canonical,
   findOption,
@@ -15,6 +16,7 @@ import {
 } from './options.js';
 import { type Placement, placementFrom, type ShardPlace } from './shard.js';
 import { readOptionFiles } from './sources.js';
+import { expandUrl } from './url.js';
 
 /** Plain data, so that it can be handed to a worker thread or a daemon. */
 export interface Settings extends OptionValues {
@@ -22,6 +24,8 @@ export interface Settings extends OptionValues {
   seed: string;
   runDir: string;
   shard: ShardPlace;
+  /** The database was a word after a password, and may be a part of it. It is not shown before a login has worked. */
+  databaseMayBeSecret: boolean;
 }
 
 /** A command line with its option files. Problems are gathered, not thrown, so that all can be listed at once. */
@@ -48,10 +52,12 @@ class Layers {
   readonly given = new Set<OptionKey>();
   readonly faulty = new Set<OptionKey>();
   askPassword = false;
+  expandsUrls = false;
 
   constructor(
     private readonly command: string,
-    readonly problems: Problem[],
+    readonly problems: Problem[] = [],
+    private readonly warnings: Problem[] = [],
   ) {
     for (const [key, option] of OPTION_LIST) Object.assign(this.values, { [key]: presetOf(option) });
   }
@@ -61,14 +67,18 @@ class Layers {
       try {
         this.assign(assignment);
       } catch (error) {
-        const subject = assignment.group && findOption(assignment.name)?.option.name;
-        this.problems.push(...problemsOf(error, subject ? `${assignment.where}: ${subject}` : assignment.where));
+        const { name, where, group } = assignment;
+        const option = group ? findOption(name)?.option : undefined;
+        const problems = problemsOf(error, option ? `${where}: ${option.name}` : where);
+        if (!option?.lenient || group === 'connsim') this.problems.push(...problems);
+        else this.warnings.push(...problems.map((one) => ({ ...one, message: `${one.message}; it is passed over` })));
       }
     }
     return this;
   }
 
-  private assign({ name, value, group }: Assignment): void {
+  private assign(assignment: Assignment): void {
+    const { name, value, group } = assignment;
     const found = findOption(name);
     if (!found) {
       if (canonical(name).startsWith('loose-')) return;
@@ -88,6 +98,7 @@ class Layers {
     Object.assign(this.values, { [key]: option.kind.parse(text, this.values[key]) });
     this.faulty.delete(key);
     this.given.add(key);
+    if (key === 'url' && this.expandsUrls) this.apply(expandUrl(assignment, this.warnings));
   }
 
   private accepts(option: Option, group: string | undefined): boolean {
@@ -101,34 +112,59 @@ class Layers {
       return badInput('this name holds a character that is not plain ASCII, such as a no-break space', 'Type it anew.');
     }
     if (group && findOption(word)) return badInput(`${word} lacks its =`, `Write ${word} = VALUE.`);
-    const known = OPTION_LIST.filter(([, option]) => this.accepts(option, group));
-    const guess = findOption(
-      nearest(
-        canonical(word),
-        known.map(([, option]) => canonical(option.name)),
-      ),
-    )?.option.name;
-    return group
-      ? badInput(`unknown option '${word}'`, `Did you mean ${guess}?`)
-      : badInput('unknown flag', `Did you mean --${guess}? connsim --help lists them all.`);
+    const known = OPTION_LIST.filter(([, option]) => this.accepts(option, group)).map(([, one]) => canonical(one.name));
+    const guess = didYouMean(canonical(word), known, (near) => `${group ? '' : '--'}${findOption(near)?.option.name}`);
+    return badInput(group ? `unknown option '${word}'` : 'unknown flag', `${guess}connsim --help lists them all.`);
   }
 }
 
-export function readSettings(command: string, args: readonly string[], env = process.env): Invocation {
-  const problems: Problem[] = [];
+const isUrl = ({ name }: Assignment): boolean => findOption(name)?.key === 'url';
+
+function fromEnvironment(env: NodeJS.ProcessEnv): Assignment[] {
+  return OPTION_LIST.flatMap(([, { name, env: variable }]) =>
+    variable && env[variable] ? [{ name, value: env[variable], where: variable }] : [],
+  );
+}
+
+/** The option files, and last of them, as in MySQL's client, the login path that they or the flags name. */
+function fromAllFiles(
+  flags: OptionValues,
+  env: NodeJS.ProcessEnv,
+  problems: Problem[],
+  warnings: Problem[],
+): Assignment[] {
+  const assignments = readOptionFiles(flags, env, problems, warnings);
+  const inFile = assignments.findLast(({ name }) => findOption(name)?.key === 'loginPath');
+  const loginPath = flags.loginPath ?? inFile?.value;
+  try {
+    return loginPath && !flags.demo ? [...assignments, ...readLoginPath(loginPath, env, problems)] : assignments;
+  } catch (error) {
+    problems.push(...problemsOf(error, flags.loginPath ? '--login-path' : inFile?.where));
+    return assignments;
+  }
+}
+
+export function readSettings(command: string, args: readonly string[] | Flags, env = process.env): Invocation {
+  const { assignments, operands, problems, databaseMayBeSecret = false } = 'operands' in args ? args : readFlags(args);
   const warnings: Problem[] = [];
-  const { assignments, operands } = readFlags(args, problems);
   for (const flag of assignments) {
     if (command === 'sweep' && flag.value?.includes(',') && findOption(flag.name)?.key === 'connections')
       flag.name = 'sizes';
   }
-  const flags = new Layers(command, []).apply(assignments);
-  const fromFiles = readOptionFiles(flags.values, env, problems, warnings);
-  const fromEnv = OPTION_LIST.flatMap(([, { name, env: variable }]) =>
-    variable && env[variable] ? [{ name, value: env[variable], where: variable }] : [],
-  );
-  const all = new Layers(command, problems).apply(fromEnv).apply(fromFiles).apply(assignments);
-  const settings = derive(all, flags, place(all, command === 'run' ? env : undefined));
+  const flags = new Layers(command).apply(assignments);
+  const fromFiles = fromAllFiles(flags.values, env, problems, warnings);
+  const fromEnv = fromEnvironment(env);
+  // A URL names a whole server, which no option file should bend to another. Single flags overrule its parts.
+  const urls = [...(flags.given.has('loginPath') ? [] : fromEnv), ...assignments].filter(isUrl).slice(-1);
+  const all = new Layers(command, problems, warnings);
+  all.expandsUrls = true;
+  all.apply([
+    ...fromEnv.filter((one) => !isUrl(one)),
+    ...fromFiles.filter((one) => urls.length === 0 || !isUrl(one)),
+    ...urls,
+    ...assignments.filter((one) => !isUrl(one)),
+  ]);
+  const settings = { ...derive(all, flags, place(all, command === 'run' ? env : undefined)), databaseMayBeSecret };
   // What `set` sends is judged against the live run's settings, not these.
   if (command !== 'set') problems.push(...contradictions(settings, all.faulty));
   return {
@@ -164,7 +200,7 @@ function derive(
   { values, given }: Layers,
   { given: flagged }: Layers,
   { shard, seed, neighbour }: Placement,
-): Settings {
+): Omit<Settings, 'databaseMayBeSecret'> {
   // As in the MariaDB client, a port or a socket alone on the command line chooses the protocol.
   const implied = flagged.has('port') === flagged.has('socket') ? undefined : flagged.has('port') ? 'tcp' : 'socket';
   const remote = implied === 'socket' && flagged.has('hosts');

@@ -4,14 +4,14 @@ import { join } from 'node:path';
 import type { Problem } from '../base/problem.js';
 import type { Assignment } from './flags.js';
 import { OptionFiles } from './option-file.js';
-import { canonical, findOption, type OptionValues } from './options.js';
+import { canonical, isConnectionOption, type OptionValues } from './options.js';
 
 const SHARED_GROUPS = ['client', 'client-server', 'client-mariadb'];
 const OWN_GROUPS = ['conn_pool_sim', 'connsim'];
 
 /** Options of the `mariadb` client that mean nothing here. The bash simulator passed its group to that client. */
 const CLIENT_ONLY = new Set(
-  `auto-rehash batch binary-as-hex binary-mode character-sets-dir column-names comments default-auth line-numbers
+  `auto-rehash batch binary-as-hex binary-mode character-sets-dir column-names comments line-numbers
    local-infile max-allowed-packet net-buffer-length pager plugin-dir progress-reports prompt quick raw reconnect
    show-warnings silent table unbuffered verbose vertical`.split(/\s+/),
 );
@@ -29,7 +29,7 @@ export function readOptionFiles(
   for (const path of optionFilePaths(choice, env)) files.read(path);
   return files.assignments.filter(({ name, group = '' }) => {
     // The shared groups also serve other programs, whose options are not ours to judge.
-    if (SHARED_GROUPS.includes(group)) return findOption(name)?.option.section === 'Server';
+    if (SHARED_GROUPS.includes(group)) return isConnectionOption(name);
     const forClient = group === 'conn_pool_sim' && CLIENT_ONLY.has(canonical(name).replace(/^(skip|disable|no)-/, ''));
     return OWN_GROUPS.includes(group) && !forClient;
   });

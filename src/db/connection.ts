@@ -5,7 +5,9 @@ import { messageOf } from '../base/problem.js';
 import { deferred, within } from '../base/waiting.js';
 import type { Endpoint } from './endpoints.js';
 import { endsConnection, SqlError } from './errors.js';
-import { asSqlError } from './login.js';
+import type { Identity } from './identity.js';
+import { asSqlError, collationOf, type Handshake } from './login.js';
+import { SessionState } from './session-state.js';
 import * as wire from './wire/commands.js';
 import type { Driver, Link, Receiver } from './wire/link.js';
 import { ReplyReader } from './wire/reply-reader.js';
@@ -30,13 +32,19 @@ export class Connection implements Linked<Connection>, Receiver {
   /** Why the connection can no longer be used. */
   lost: SqlError | undefined;
   onLost: (() => void) | undefined;
-  /** Tells this start of this server from any other. Absent where the server, or a proxy, would not say. */
-  identity: string | undefined;
-  /** The server's status flags in a fresh session. */
-  freshStatus = 0;
+  readonly session: SessionState;
+  readonly version: string;
+  readonly tracksSession: boolean;
+  readonly tag: string | undefined;
+  /** Absent where the server, or a proxy, would not say. */
+  identity: Identity | undefined;
+  /** Whether the character set of the handshake has to be given again by `SET NAMES`. */
+  needsNames = false;
   /** Kept by the pool: the scripts served, and the reason to replace it once it is free. */
   uses = 0;
   retiring: string | undefined;
+  private readonly driver: Driver;
+  private readonly loginCollation: number | undefined;
   private handler: ReplyHandler | undefined;
   /** Who reads the reply: our reader, mysql2, or both. */
   private readers: 'own' | 'driver' | 'both' = 'own';
@@ -44,11 +52,17 @@ export class Connection implements Linked<Connection>, Receiver {
 
   constructor(
     private readonly link: Link,
-    private readonly driver: Driver,
+    { driver, greeting, tag }: Handshake,
     readonly endpoint: Endpoint,
-    readonly version: string,
   ) {
+    this.driver = driver;
+    this.version = greeting.version;
+    this.tracksSession = greeting.tracksSession;
+    this.tag = tag;
+    this.loginCollation = driver.config.charsetNumber;
     this.reader = new ReplyReader(!driver._inflatedPacketsParser);
+    this.session = new SessionState(this.reader);
+    this.session.assumeCharacterSet('utf8mb4');
     link.takeOver(driver, this);
     // mysql2 passes on the errors and the end of its socket. Under TLS it does not listen to the outer one.
     const lose = (error?: unknown): void =>
@@ -64,9 +78,14 @@ export class Connection implements Linked<Connection>, Receiver {
     return this.driver.threadId;
   }
 
+  /** Whether a command is under way. */
+  get busy(): boolean {
+    return this.handler !== undefined;
+  }
+
   /** Sends a command. The handler is always called, and never before this returns. */
   send(command: Buffer, handler: ReplyHandler, toPrepare = false): void {
-    if (this.begin(handler, command.length, toPrepare)) this.link.write(command);
+    if (this.begin(handler, wire.packetsIn(command.length), toPrepare)) this.link.write(command);
   }
 
   /** Runs a statement with a `?` for each value, and prepares it first if this session has not. */
@@ -88,14 +107,21 @@ export class Connection implements Linked<Connection>, Receiver {
   /** Runs SQL whose rows are wanted. mysql2 decodes them, while our reader still follows the session's state. */
   decode(options: QueryOptions): Promise<Decoded> {
     return new Promise((resolve, reject) => {
-      if (!this.begin({ onReply: (error) => error && reject(error) }, Buffer.byteLength(options.sql) + 5)) return;
+      const { driver } = this;
+      if (!this.begin({ onReply: (error) => error && reject(error) }, 0)) return;
       this.readers = 'both';
-      this.driver.query(options, (error, result, fields: (FieldPacket | FieldPacket[] | undefined)[] | undefined) => {
+      // mysql2 encodes the SQL, but has not seen all the replies that tell in which character set.
+      const characterSet = this.session.clientCharacterSet;
+      if (characterSet) driver.config.charsetNumber = collationOf(characterSet) ?? this.loginCollation;
+      driver.query(options, (error, result, fields: (FieldPacket | FieldPacket[] | undefined)[] | undefined) => {
         if (error) return reject(this.reader.error ?? this.lost ?? asSqlError(error));
         // With several results, mysql2 gives a list of field lists, in which a result without rows has none.
         const several = fields ? fields[0] === undefined || Array.isArray(fields[0]) : Array.isArray(result);
         resolve({ results: (several ? result : [result]) as Decoded['results'] });
       });
+      // In doubt it would send a query of its own, whose reply our reader does not expect.
+      driver._clientCharsetUnknown = false;
+      this.reader.expect(driver.sequenceId);
     });
   }
 
@@ -111,6 +137,7 @@ export class Connection implements Linked<Connection>, Receiver {
     const done = deferred();
     if (this.begin({ onReply: done.reject }, 0)) {
       this.readers = 'driver';
+      this.driver.config.charsetNumber = this.loginCollation;
       this.driver.changeUser({}, (error) => (error ? this.fail(asSqlError(error)) : done.resolve()));
     }
     await done.promise;
@@ -151,7 +178,8 @@ export class Connection implements Linked<Connection>, Receiver {
     }
     if (!complete) return;
     this.readers = 'own';
-    const { error } = reader;
+    const { error, variables } = reader;
+    if (variables) this.session.learn(variables);
     if (error && (!this.handler || endsConnection(error))) this.fail(error);
     else if (reader.overrun) {
       // The reply itself was whole and stands. What follows it is most often a server's goodbye.
@@ -162,8 +190,8 @@ export class Connection implements Linked<Connection>, Receiver {
     } else this.settle(error);
   }
 
-  private begin(handler: ReplyHandler, commandBytes: number, toPrepare = false): boolean {
-    this.reader.expect(wire.packetsIn(commandBytes), toPrepare);
+  private begin(handler: ReplyHandler, replySequence: number, toPrepare = false): boolean {
+    this.reader.expect(replySequence, toPrepare);
     if (this.lost) setImmediate(() => handler.onReply(this.lost));
     else this.handler = handler;
     return !this.lost;

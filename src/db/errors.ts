@@ -1,3 +1,9 @@
+/**
+ * How proxies say that they have no server: the client library's errors that Router passes on, a server in offline
+ * mode (3032), and ProxySQL's timeouts, which are also TiDB's for its storage (9001, 9002).
+ */
+const NO_SERVER = new Set([2002, 2003, 2005, 3032, 9001, 9002].map(String));
+
 /** A failure on a connection. `code` is the server's number, or a short word such as `connection_lost`. */
 export class SqlError extends Error {
   constructor(
@@ -7,9 +13,19 @@ export class SqlError extends Error {
     super(message);
   }
 
-  /** Whether a server said it, which shows that one is there. */
+  /** Whether it came as an error packet, from a server or a proxy. */
   get fromServer(): boolean {
     return /^\d+$/.test(this.code);
+  }
+
+  /** Whether it shows that a server is there and takes work. */
+  get showsServer(): boolean {
+    return this.fromServer && !NO_SERVER.has(this.code);
+  }
+
+  /** The message, with the number that a person can look up. */
+  describe(): string {
+    return this.fromServer ? `${this.message} (error ${this.code})` : this.message;
   }
 }
 
@@ -33,6 +49,6 @@ export function isConnectionLimit({ code }: SqlError): boolean {
 
 /** Whether waiting could help: the server is not there yet, is full, or is starting or stopping. */
 export function mayPass(error: SqlError): boolean {
-  if (error.fromServer) return isConnectionLimit(error) || endsConnection(error) || error.code === '1047';
+  if (error.showsServer) return isConnectionLimit(error) || endsConnection(error) || error.code === '1047';
   return !['tls', 'login', 'EACCES', 'EMFILE'].includes(error.code);
 }

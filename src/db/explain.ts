@@ -8,6 +8,8 @@ import { Servers } from './servers.js';
 
 const NO_SERVER =
   'Start the server, or name it with --host, --port or --socket. To try connsim without one, use --demo.';
+const NO_BACKEND = 'What answers there has no server that takes work. To wait for one, use --wait-for-server.';
+const ANYTHING_ELSE = "Check the connection options and the server's error log.";
 const ACCOUNT = 'Check user and password in simulator.cnf, or give -u and -p. --print-defaults shows what is read.';
 
 const REMEDIES: Record<string, string> = {
@@ -37,11 +39,10 @@ export function describeServers(settings: Settings): string {
 
 /** Why no connection could be opened, and what to do. */
 export function cannotConnect(settings: Settings, error: SqlError): Failure {
-  const cause = error.fromServer ? `${error.message} (error ${error.code})` : error.message;
   const remedy = isConnectionLimit(error)
     ? "The server is full: raise max_connections, or the account's max_user_connections."
-    : (REMEDIES[error.code] ?? "Check the connection options and the server's error log.");
-  return cannotRun(`cannot connect to ${describeServers(settings)}: ${cause}`, remedy);
+    : (REMEDIES[error.code] ?? (error.fromServer && !error.showsServer ? NO_BACKEND : ANYTHING_ELSE));
+  return cannotRun(`cannot connect to ${describeServers(settings)}: ${error.describe()}`, remedy);
 }
 
 export function poolFallsShort(settings: Settings, error: SqlError, given: number): Failure {

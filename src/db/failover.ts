@@ -52,10 +52,11 @@ export class Failover {
       return;
     }
     // The idle connections to a demoted server go too, before each has failed a script of its own.
-    const demoted = new Set([...this.refusing].map(({ identity }) => identity));
-    demoted.delete(writable.identity);
+    const demoted = new Set([...this.refusing].map(({ identity }) => identity?.server));
+    demoted.delete(writable.server);
     for (const connection of this.pool.connections()) {
-      if (this.refusing.has(connection) || demoted.has(connection.identity)) this.pool.retire(connection, 'read_only');
+      if (this.refusing.has(connection) || demoted.has(connection.identity?.server))
+        this.pool.retire(connection, 'read_only');
     }
     this.refusing.clear();
     this.onWritable();

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { createRequire } from 'node:module';
 import { userInfo } from 'node:os';
 import type { ConnectionOptions } from 'mysql2';
@@ -7,14 +8,14 @@ import { MEGABYTE } from '../base/units.js';
 import type { Settings } from '../config/settings.js';
 import type { Endpoint } from './endpoints.js';
 import { SqlError } from './errors.js';
+import { type Greeting, readGreeting, withPlugin } from './greeting.js';
+import { TAG } from './identity.js';
 import { Tls } from './tls.js';
 import type { Driver, Link } from './wire/link.js';
 
 // As CommonJS it loads sooner than through an import, which first scans it for its exports.
 const mysql = createRequire(import.meta.url)('mysql2') as typeof import('mysql2');
 
-const CAN_TLS = 0x800;
-const MAX_GREETING_BYTES = 1024;
 /**
  * Without these the session is what the `mariadb` client gets, and the server cannot ask for a file. Query
  * attributes would change the layout of every command.
@@ -30,9 +31,16 @@ export function userName(settings: Settings): string {
   }
 }
 
-export interface Greeting {
-  version: string;
-  offersTls: boolean;
+export interface Handshake {
+  driver: Driver;
+  greeting: Greeting;
+  /** The session's own mark, where the greeting gave it no id. */
+  tag: string | undefined;
+}
+
+/** mysql2's number for a character set. */
+export function collationOf(characterSet: string): number | undefined {
+  return (mysql.Charsets as unknown as Record<string, number>)[characterSet.toUpperCase().replace('MB3', '')];
 }
 
 /** Takes a link through the handshake, which is mysql2's work. */
@@ -40,32 +48,26 @@ export class Login {
   private readonly tls: Tls;
   private readonly options: ConnectionOptions;
 
-  constructor(settings: Settings) {
+  constructor(private readonly settings: Settings) {
     this.tls = new Tls(settings);
-    const password = settings.password ?? '';
     this.options = {
       user: userName(settings),
-      password,
+      password: settings.password ?? '',
       database: settings.database,
-      compress: settings.compress,
+      compress: settings.compression?.includes('zlib') ?? settings.compress,
       flags: FLAGS,
       multipleStatements: true,
       connectTimeout: 0,
-      connectAttributes: { program_name: 'connsim' },
       maxPreparedStatements: 1,
       supportBigNumbers: true,
       dateStrings: true,
       allowPublicKeyRetrieval: settings.getServerPublicKey,
       serverPublicKey: settings.serverPublicKey ? readBytes(settings.serverPublicKey, MEGABYTE) : undefined,
-      authPlugins: {
-        client_ed25519: () => async (challenge: Buffer) =>
-          (await import('./ed25519.js')).signChallenge(password, challenge),
-      },
     };
   }
 
   /** Rejects with a `SqlError`. */
-  perform(link: Link, endpoint: Endpoint): Promise<{ driver: Driver; greeting: Greeting }> {
+  perform(link: Link, endpoint: Endpoint): Promise<Handshake> {
     return new Promise((resolve, reject) => {
       const { socket } = link;
       const fail = (error: unknown): void => reject(asSqlError(error));
@@ -80,12 +82,14 @@ export class Login {
           const greeting = readGreeting(received);
           if (!greeting) return;
           socket.off('data', onData);
-          const driver = this.startDriver(link, endpoint, greeting, fail);
+          const handshake = this.startDriver(link, endpoint, greeting, fail);
+          const { driver } = handshake;
           driver.on('error', fail).once('connect', () => {
             socket.off('error', fail).off('close', closed);
-            resolve({ driver, greeting });
+            resolve(handshake);
           });
-          socket.emit('data', received);
+          // mysql2 begins with the plugin that the greeting names.
+          socket.emit('data', withPlugin(received, this.firstPlugin(driver)));
         } catch (error) {
           fail(error);
         }
@@ -94,17 +98,23 @@ export class Login {
     });
   }
 
-  private startDriver(link: Link, endpoint: Endpoint, greeting: Greeting, fail: (error: SqlError) => void): Driver {
+  private startDriver(link: Link, endpoint: Endpoint, greeting: Greeting, fail: (error: SqlError) => void): Handshake {
     const { mode } = this.tls;
     const local = 'path' in endpoint;
     const secure = mode === 'preferred' ? greeting.offersTls && !local : mode !== 'disabled';
     if (secure && !greeting.offersTls)
       throw new SqlError('tls', `the server does not offer TLS, and ssl-mode is ${mode}`);
+    if (!greeting.offersCompression && this.settings.compression?.includes('uncompressed') === false) {
+      throw new SqlError('login', 'the server does not offer zlib, and compression-algorithms allows nothing else');
+    }
+    const tag = greeting.connectionId === 0 ? randomUUID() : undefined;
     // Each server's own client asks for its default collation. With another, comparisons can fail as an illegal mix.
     const newMysql = !/mariadb/i.test(greeting.version) && Number.parseInt(greeting.version, 10) >= 8;
     const driver = mysql.createConnection({
       ...this.options,
       stream: link.socket,
+      connectAttributes: { program_name: 'connsim', ...(tag && { [TAG]: tag }) },
+      authPlugins: this.plugins(secure || local, fail),
       socketPath: local ? endpoint.path : undefined,
       charset: newMysql ? 'UTF8MB4_0900_AI_CI' : 'UTF8MB4_GENERAL_CI',
       ssl: secure ? {} : undefined,
@@ -115,25 +125,39 @@ export class Login {
         fail(codeOf(error) === 'ECONNRESET' ? asSqlError(error) : new SqlError('tls', `TLS failed: ${reason}`));
       });
     }
-    return driver;
+    return { driver, greeting, tag };
   }
-}
 
-function readGreeting(bytes: Buffer): Greeting | undefined {
-  if (bytes.length < 5) return undefined;
-  const end = 4 + bytes.readUIntLE(0, 3);
-  if (end > MAX_GREETING_BYTES || end < 8 || (bytes[4] !== 10 && bytes[4] !== 0xff)) {
-    throw new SqlError('protocol_error', 'what answers there does not speak the MySQL protocol');
+  /** The server switches to the account's own plugin if this is not it. */
+  private firstPlugin({ config }: Driver): string | undefined {
+    const { defaultAuth } = this.settings;
+    // mysql2 would send this one's password as it is over a socket too, where the server expects it encrypted.
+    return defaultAuth === 'sha256_password' && !config.ssl ? undefined : defaultAuth;
   }
-  if (bytes.length < end) return undefined;
-  if (bytes[4] === 0xff)
-    throw new SqlError(String(bytes.readUInt16LE(5)), bytes.toString('utf8', 7, end).replace(/^#\w{5}/, ''));
-  const versionEnd = bytes.indexOf(0, 5);
-  // MariaDB puts 5.5.5- first for old replicas. The flags follow the connection's id, 8 random bytes and a filler.
-  return {
-    version: bytes.toString('utf8', 5, versionEnd).replace(/^5\.5\.5-/, ''),
-    offersTls: (bytes.readUInt16LE(versionEnd + 14) & CAN_TLS) !== 0,
-  };
+
+  private plugins(isPrivate: boolean, fail: (error: SqlError) => void): ConnectionOptions['authPlugins'] {
+    const { password = '', cleartext } = this.settings;
+    const refusal = !cleartext
+      ? 'the server asks for the password in clear text, which needs --enable-cleartext-plugin'
+      : !isPrivate && 'the server asks for the password in clear text, which connsim sends only over TLS or a socket';
+    const inClear = () => {
+      let asked = 0;
+      return async (): Promise<Buffer> => {
+        const reason = refusal || (asked++ > 0 && 'the server asks for more than a password');
+        if (!reason) return Buffer.from(`${password}\0`);
+        const error = new SqlError('login', reason);
+        fail(error);
+        throw error;
+      };
+    };
+    return {
+      client_ed25519: () => async (challenge: Buffer) =>
+        (await import('./ed25519.js')).signChallenge(password, challenge),
+      mysql_clear_password: inClear,
+      // MariaDB's PAM plugin asks through this one, unless it is told otherwise.
+      dialog: inClear,
+    };
+  }
 }
 
 export function asSqlError(error: unknown): SqlError {
@@ -153,7 +177,7 @@ export function asSqlError(error: unknown): SqlError {
       "this account's first login needs TLS, --server-public-key-path or --get-server-public-key",
     );
   }
-  const plugin = /unknown plugin (\w+)|(mysql_clear_password)/.exec(messageOf(error));
-  if (plugin) return new SqlError('login', `connsim does not support this account's plugin, ${plugin[1] ?? plugin[2]}`);
+  const plugin = /unknown plugin (\w+)/.exec(messageOf(error));
+  if (plugin) return new SqlError('login', `connsim does not support this account's plugin, ${plugin[1]}`);
   return new SqlError('protocol_error', messageOf(error));
 }

@@ -40,6 +40,8 @@ export class Pool {
   private places = 0;
   private closed = false;
   size = 0;
+  /** No script will begin any more, so a connection that goes is not replaced. */
+  windingDown = false;
 
   constructor(
     servers: Servers,
@@ -113,15 +115,20 @@ export class Pool {
     this.closing.add(gone);
   }
 
+  windDown(): void {
+    this.windingDown = true;
+    this.dialer.close();
+  }
+
   async close(): Promise<void> {
     this.closed = true;
-    this.dialer.close();
+    this.windDown();
     for (const connection of this.connections()) this.discard(connection, 'stop');
     await Promise.all(this.closing);
   }
 
   private refill(): void {
-    for (; !this.closed && this.places < this.size; this.places++) {
+    for (; !this.windingDown && this.places < this.size; this.places++) {
       void this.stock.acquire().then((connection) => this.adopt(connection));
     }
   }

@@ -3,12 +3,10 @@ import type { Settings } from '../config/settings.js';
 import { Connection } from './connection.js';
 import { type Endpoint, endpointsOf } from './endpoints.js';
 import { SqlError } from './errors.js';
+import { identify, learnCharacterSets } from './identity.js';
 import { asSqlError, Login } from './login.js';
 import { Link } from './wire/link.js';
 
-/** The upper bits of UUID_SHORT() hold the server's start time, which tells a restarted server from its past self. */
-const WHO_ANSWERS =
-  "SELECT CONNECTION_ID() AS id, CONCAT_WS(' ', @@hostname, @@port, @@server_id, @@datadir, UUID_SHORT() >> 24) AS server";
 const READ_ONLY_SWITCHES =
   "SHOW VARIABLES WHERE Variable_name IN ('read_only', 'innodb_read_only', 'tx_read_only', 'transaction_read_only')";
 
@@ -44,7 +42,7 @@ export class Servers {
         return connection;
       } catch (error) {
         // What a server said tells more than another's silence.
-        if (!failure?.fromServer && (!failure || (error as SqlError).fromServer)) failure = error as SqlError;
+        if (!failure?.showsServer && (!failure || (error as SqlError).showsServer)) failure = error as SqlError;
       }
     }
     throw failure;
@@ -63,8 +61,7 @@ export class Servers {
     try {
       link = new Link(endpoint, bindAddresses[this.attempts++ % bindAddresses.length]);
       this.opening.add(link);
-      const { driver, greeting } = await this.login.perform(link, endpoint);
-      const connection = new Connection(link, driver, endpoint, greeting.version);
+      const connection = new Connection(link, await this.login.perform(link, endpoint), endpoint);
       await identify(connection);
       await this.startSession(connection);
       return connection;
@@ -80,26 +77,31 @@ export class Servers {
   /** Sets up a new or a reset session. */
   async startSession(connection: Connection, afterReset = false): Promise<void> {
     const { characterSet, initCommand } = this.settings;
-    // MySQL's reset forgets the character set of the handshake. MariaDB's keeps it.
-    if (characterSet !== 'utf8mb4' || (afterReset && !/mariadb/i.test(connection.version))) {
+    const { session } = connection;
+    // A server may overrule the handshake's character set. MySQL's reset forgets it, where MariaDB's keeps it.
+    if (!afterReset) connection.needsNames = characterSet !== 'utf8mb4' || !session.speaksUtf8;
+    session.assumeCharacterSet(characterSet);
+    if (connection.needsNames || (afterReset && !/mariadb/i.test(connection.version))) {
       await connection.request(`SET NAMES ${characterSet}`);
     }
     if (initCommand) {
       await connection.request(initCommand).catch((error: SqlError) => {
         throw new SqlError(error.code, `init-command failed: ${error.message}`);
       });
+      const unreported = session.reportsCharacterSets ? /collation_connection/i : /names|char|collation/i;
+      if (unreported.test(initCommand)) await learnCharacterSets(connection);
     }
-    connection.freshStatus = connection.reader.status;
+    session.markFresh();
   }
 
-  /** Asks the hosts at once, and prefers the first in order that takes writes. Gives that server's identity. */
-  async findWritable(): Promise<{ identity: string | undefined } | undefined> {
+  /** Asks the hosts at once, and prefers the first in order that takes writes. Says which server that is. */
+  async findWritable(): Promise<{ server: string | undefined } | undefined> {
     const answers = this.inOrder().map((endpoint) => this.askIfWritable(endpoint));
     for (const answer of answers) {
       const writable = await answer;
       if (!writable) continue;
       this.preferred = writable.endpoint;
-      return { identity: writable.identity };
+      return { server: writable.identity?.server };
     }
     return undefined;
   }
@@ -134,16 +136,5 @@ export class Servers {
     const limitMs = Math.min(this.settings.connectTimeoutMs || 10_000, LONGEST_TIMER_MS);
     const timer = setTimeout(() => connection.fail(new SqlError('connection_lost', 'the server fell silent')), limitMs);
     return work.finally(() => clearTimeout(timer));
-  }
-}
-
-async function identify(connection: Connection): Promise<void> {
-  try {
-    const [row] = await connection.rows(WHO_ANSWERS);
-    // Where the ids differ, a proxy lends its own connections out, and no id is safe to kill.
-    if (Number(row?.id) === connection.id) connection.identity = String(row?.server);
-  } catch (error) {
-    if (connection.lost) throw error;
-    await connection.request('DO 0');
   }
 }

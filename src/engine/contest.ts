@@ -1,4 +1,5 @@
 import type { Literal } from '../base/literal.js';
+import type { Problem } from '../base/problem.js';
 import { Random } from '../base/random.js';
 import { within } from '../base/waiting.js';
 import type { Settings } from '../config/settings.js';
@@ -45,10 +46,10 @@ export class Contest {
   constructor(
     private readonly settings: Settings,
     private readonly defines: ReadonlyMap<string, Literal>,
-    onMissedKill: () => void,
+    private readonly warn: (problem: Problem) => void,
   ) {
     this.servers = new Servers(settings);
-    this.killer = new Killer(this.servers, undefined, onMissedKill);
+    this.killer = new Killer(this.servers, undefined, warn);
     this.random = new Random(settings.seed, 'versus');
   }
 
@@ -86,14 +87,15 @@ export class Contest {
     });
     if (!(await (settings.scriptTimeoutMs ? within(settings.scriptTimeoutMs, ran) : ran))) {
       execution.abandon();
-      this.killer.kill(connection);
-      await connection.close();
-      await within(settings.connectTimeoutMs || 10_000, this.killer.settled());
+      await this.giveUp(execution);
       return { seconds: 0, error: new SqlError('timeout', 'the script ran past --script-timeout') };
     }
-    if (!connection.lost && needsTidying(execution, settings)) {
-      await servers.briefly(connection, tidy(execution, settings, servers)).catch(() => connection.close());
+    if (needsTidying(execution, settings)) {
+      await servers
+        .briefly(connection, tidy(execution, settings, servers, this.warn))
+        .catch(() => this.giveUp(execution));
     }
+    connection.session.forgetScript();
     return attempt;
   }
 
@@ -106,6 +108,13 @@ export class Contest {
     this.killer.close();
     this.servers.close();
     await this.connection?.close();
+  }
+
+  private async giveUp({ connection, leftovers }: Execution): Promise<void> {
+    const xids = leftovers?.ownPrepared(connection) ?? [];
+    if (!connection.lost || xids.length > 0) this.killer.kill(connection, xids);
+    await connection.close();
+    await within(this.settings.connectTimeoutMs || 10_000, this.killer.settled());
   }
 
   private async connected(): Promise<Connection> {

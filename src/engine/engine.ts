@@ -231,6 +231,7 @@ export class Engine implements Shard, Host, Consumer, ScheduleListener {
       if (nowMs >= this.endMs && schedule.wakeMs >= this.endMs) this.drain(nowMs, LAST_CALL_MS);
     }
     this.dropOverdue(nowMs);
+    if (this.phase === 'draining' && !waiting.first) this.supply.pool.windDown();
     // After a suspend, the replies that came in time have yet to be read.
     if (!this.alarm.overslept(nowMs, MAX_LAG_MS)) this.cutOffOverdue(nowMs);
     if (!running.first && !waiting.first && (this.phase === 'draining' || schedule.remaining <= 0)) {

@@ -1,5 +1,5 @@
 import type { Linked } from '../base/chain.js';
-import { type Literal, quote } from '../base/literal.js';
+import type { Literal } from '../base/literal.js';
 import { Failure, messageOf } from '../base/problem.js';
 import type { Random } from '../base/random.js';
 import { LONGEST_TIMER_MS } from '../base/units.js';
@@ -7,10 +7,9 @@ import type { Settings } from '../config/settings.js';
 import type { Connection, ReplyHandler } from '../db/connection.js';
 import { SqlError } from '../db/errors.js';
 import { queryCommand, useCommand } from '../db/wire/commands.js';
-import { STATUS } from '../db/wire/reply-reader.js';
 import { QueryTemplate } from '../db/wire/template.js';
 import { type Action, Cursor } from '../workload/cursor.js';
-import type { Effect } from '../workload/effects.js';
+import { type Effect, xaStepsOf } from '../workload/effects.js';
 import type { Query, Script } from '../workload/script.js';
 import { type Counters, toNumber } from '../workload/values/value.js';
 import { Leftovers } from './leftovers.js';
@@ -34,9 +33,6 @@ export interface Host {
 /** The protocol counts a statement's parameters in 16 bits. */
 const MAX_PARAMETERS = 65_535;
 const USE: Effect[] = [{ kind: 'use' }];
-
-const withBackslashes = (value: Literal): string => quote(value, true);
-const withoutBackslashes = (value: Literal): string => quote(value, false);
 
 /**
  * One script from its due time to its end. This is the hot path: it runs on callbacks, so that a statement costs
@@ -83,9 +79,7 @@ export class Execution implements Linked<Execution>, ReplyHandler {
 
   onReply(error: SqlError | undefined): void {
     if (this.over) return;
-    this.host.answered(this.connection.reader.rows);
-    if (this.effects) this.note(this.effects, !error);
-    this.effects = undefined;
+    this.answered(error);
     if (error) this.fail(this.cursor.line, error);
     const stops = error && (!this.host.settings.force || this.connection.lost);
     if (stops || !this.proceed()) this.finish();
@@ -97,24 +91,29 @@ export class Execution implements Linked<Execution>, ReplyHandler {
     this.host.failed(this, line, error, first);
   }
 
-  note(effects: readonly Effect[], succeeded: boolean): void {
+  /** Notes what a statement may leave behind. `write` gives it as it is about to be sent. */
+  sending(effects: readonly Effect[], write?: () => string): void {
     if (effects.length === 0) return;
+    const { backslashEscapes } = this.connection.session;
+    const xa = write && effects.some(({ kind }) => kind === 'xa');
+    this.effects = effects;
     this.leftovers ??= new Leftovers();
-    this.leftovers.note(effects, succeeded);
+    this.leftovers.sending(effects, xa ? xaStepsOf(write(), this.script.encoding, backslashEscapes) : undefined);
+  }
+
+  answered(error: SqlError | undefined): void {
+    this.host.answered(this.connection.reader.rows);
+    if (this.effects) this.leftovers?.answered(this.effects, error, this.connection);
+    this.effects = undefined;
   }
 
   /** How a value is written for this session as it is now. */
   quoter(): (value: Literal) => string {
-    const plain = this.connection.reader.status & STATUS.noBackslashEscapes ? withoutBackslashes : withBackslashes;
-    if (this.speaksUtf8()) return plain;
-    return (value) =>
-      typeof value === 'string' && /[^\0-\x7f]/.test(value)
-        ? `_utf8mb4 X'${Buffer.from(value).toString('hex')}'`
-        : plain(value);
+    return this.connection.session.quoter(this.script.encoding === 'utf8');
   }
 
   private speaksUtf8(): boolean {
-    return this.script.encoding === 'utf8' && this.host.settings.characterSet === 'utf8mb4';
+    return this.script.encoding === 'utf8' && this.connection.session.speaksUtf8;
   }
 
   /** Begins the next action, and says whether there was one. */
@@ -133,7 +132,7 @@ export class Execution implements Linked<Execution>, ReplyHandler {
   private perform(action: Action): void {
     if (action.kind === 'query') this.query(action);
     else if (action.kind === 'use') {
-      this.effects = USE;
+      this.sending(USE);
       this.connection.send(useCommand(action.database, this.script.encoding), this);
     } else {
       const ms = Math.min(toNumber(action.seconds.draw(this.cursor)) * 1000, LONGEST_TIMER_MS);
@@ -143,7 +142,7 @@ export class Execution implements Linked<Execution>, ReplyHandler {
 
   private query(query: Query): void {
     const { connection, cursor, host, script } = this;
-    if (query.effects.length > 0) this.effects = query.effects;
+    if (query.effects.length > 0) this.sending(query.effects, () => cursor.write(query, this.quoter()));
     if (host.intercept) {
       const answer = (error?: SqlError): void => this.onReply(error);
       host.intercept(this, cursor.write(query, this.quoter()), query.line).then(() => answer(), answer);

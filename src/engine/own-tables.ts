@@ -1,7 +1,6 @@
 import { quote, quoteName } from '../base/literal.js';
 import { EXIT, Failure } from '../base/problem.js';
 import type { Connection } from '../db/connection.js';
-import { STATUS } from '../db/wire/reply-reader.js';
 import { type Target, targetsOf } from '../workload/targets.js';
 
 /** In a table's comment, so that it needs no table of its own and goes when the table goes. */
@@ -29,7 +28,7 @@ export class OwnTables {
 
   /** Sends a statement unless it is aimed at another's table, and marks what it creates. */
   async guard<T>(sql: string, where: string, send: () => Promise<T>): Promise<T> {
-    const targets = targetsOf(sql, this.backslashEscapes);
+    const targets = targetsOf(sql, this.connection.session.backslashEscapes);
     const inTheWay: Table[] = [];
     for (const target of targets) {
       const tables = await this.claim(target, where);
@@ -43,14 +42,11 @@ export class OwnTables {
     return result;
   }
 
-  private get backslashEscapes(): boolean {
-    return !(this.connection.reader.status & STATUS.noBackslashEscapes);
-  }
-
   private async find({ database, table }: Target): Promise<Table[]> {
+    const quoted = this.connection.session.quoter(true);
     const conditions = [
-      `table_schema = ${database === undefined ? 'DATABASE()' : quote(database, this.backslashEscapes)}`,
-      table === undefined ? "table_type <> 'VIEW'" : `table_name = ${quote(table, this.backslashEscapes)}`,
+      `table_schema = ${database === undefined ? 'DATABASE()' : quoted(database)}`,
+      table === undefined ? "table_type <> 'VIEW'" : `table_name = ${quoted(table)}`,
     ];
     const rows = await this.connection.rows(
       `SELECT table_schema AS db, table_name AS name, table_comment AS note FROM information_schema.tables WHERE ${conditions.join(' AND ')}`,
@@ -64,7 +60,9 @@ export class OwnTables {
   private async mark({ name, comment }: Table): Promise<void> {
     if (comment.includes(MARK)) return;
     const marked = comment ? `${comment} (${MARK})` : MARK;
-    await this.connection.request(`ALTER TABLE ${name} COMMENT = ${quote(marked, this.backslashEscapes)}`);
+    // A comment takes no hexadecimal, so the server is asked how it reads a backslash.
+    const [probe] = marked.includes('\\') ? await this.connection.rows(String.raw`SELECT LENGTH('\\') AS n`) : [];
+    await this.connection.rows(`ALTER TABLE ${name} COMMENT = ${quote(marked, probe?.n === 1)}`);
   }
 
   /** A parent is created before its children, so the children of the last prepare still refer to it. */

@@ -2,7 +2,6 @@ import type { Literal } from '../base/literal.js';
 import { messageOf } from '../base/problem.js';
 import { LONGEST_TIMER_MS } from '../base/units.js';
 import { SqlError } from '../db/errors.js';
-import { STATUS } from '../db/wire/reply-reader.js';
 import type { Parameter, QueryResult, ScriptApi } from '../workload/api.js';
 import { effectsOf } from '../workload/effects.js';
 import { lineInProgram, type Program } from '../workload/program.js';
@@ -76,8 +75,8 @@ async function query(
   text: string,
   values: Parameters<ScriptApi['query']>[1] = [],
 ): Promise<QueryResult> {
-  const { connection, host } = execution;
-  const code = maskQuotesAndComments(text, !(connection.reader.status & STATUS.noBackslashEscapes));
+  const { connection } = execution;
+  const code = maskQuotesAndComments(text, connection.session.backslashEscapes);
   const marks = [...code.matchAll(/\?/g)].map(({ index }) => index);
   if (marks.length !== values.length) throw new TypeError(`the SQL has ${marks.length} ? for ${values.length} values`);
   const quote = execution.quoter();
@@ -88,14 +87,11 @@ async function query(
       .join(', '),
   );
   const sql = [-1, ...marks].map((mark, at) => text.slice(mark + 1, marks[at]) + (written[at] ?? '')).join('');
-  const effects = effectsOf({ sql: text, code });
-  execution.note(effects, false);
-  try {
-    const [first] = (await connection.decode({ sql })).results;
-    execution.note(effects, true);
-    if (Array.isArray(first)) return { rows: first, affectedRows: 0, insertId: 0 };
-    return { rows: [], affectedRows: first?.affectedRows ?? 0, insertId: first?.insertId ?? 0 };
-  } finally {
-    if (!execution.over) host.answered(connection.reader.rows);
-  }
+  execution.sending(effectsOf({ sql: text, code }), () => sql);
+  const answer = await connection.decode({ sql }).catch((error: SqlError) => error);
+  if (!execution.over) execution.answered(answer instanceof Error ? answer : undefined);
+  if (answer instanceof Error) throw answer;
+  const [first] = answer.results;
+  if (Array.isArray(first)) return { rows: first, affectedRows: 0, insertId: 0 };
+  return { rows: [], affectedRows: first?.affectedRows ?? 0, insertId: first?.insertId ?? 0 };
 }

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import { cannotRun, describeProblem, type Problem } from '../base/problem.js';
+import { cannotRun, onceEach, type Problem } from '../base/problem.js';
 import { newRunId } from '../base/run-id.js';
 import { formatClock, formatSeconds, LONGEST_TIMER_MS, plural } from '../base/units.js';
 import { deferred } from '../base/waiting.js';
@@ -38,8 +38,6 @@ interface Events {
   note: [note: Note];
 }
 
-const MAX_WARNINGS = 1000;
-
 /** A whole run: it opens its shards, starts them on one clock, and sums what they report. */
 export class Run extends EventEmitter<Events> {
   readonly id = newRunId();
@@ -50,9 +48,9 @@ export class Run extends EventEmitter<Events> {
   serverVersion = '';
   serverVariables: Record<string, string> = {};
   startedAtMs: number | undefined;
+  readonly warn = onceEach((problem) => this.emit('warning', problem));
   private readonly shards: Shard[];
   private readonly ending = deferred();
-  private readonly warned = new Set<string>();
   private shardsDone = 0;
   private originMs = 0;
   private scheduledUntilMs: number | undefined;
@@ -176,13 +174,6 @@ export class Run extends EventEmitter<Events> {
 
   recentP99Seconds(): number | null {
     return percentiles(overall(this.totals.recent()).latency).p99;
-  }
-
-  warn(problem: Problem): void {
-    const key = describeProblem(problem);
-    if (this.warned.has(key) || this.warned.size >= MAX_WARNINGS) return;
-    this.warned.add(key);
-    this.emit('warning', problem);
   }
 
   private begin(joinMs: number): void {

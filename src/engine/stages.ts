@@ -5,6 +5,7 @@ import type { Settings } from '../config/settings.js';
 import type { Connection } from '../db/connection.js';
 import { SqlError } from '../db/errors.js';
 import { queryCommand } from '../db/wire/commands.js';
+import { stillPrepared } from '../db/xa.js';
 import type { ScriptApi } from '../workload/api.js';
 import { Cursor } from '../workload/cursor.js';
 import type { Script, Step } from '../workload/script.js';
@@ -12,7 +13,7 @@ import { mayHaveTargets, type Target, targetsOf } from '../workload/targets.js';
 import { Counters, Fragment } from '../workload/values/value.js';
 import type { Workload } from '../workload/workload.js';
 import { Execution, type Host } from './execution.js';
-import { inTransaction } from './leftovers.js';
+import { rollBack } from './leftovers.js';
 import { OwnTables } from './own-tables.js';
 
 export interface StageListener {
@@ -88,13 +89,17 @@ export class StageRunner implements Host {
     };
     const staged = program ? { ...script, program: (api: ScriptApi) => program(guardedApi(api)) } : script;
     const execution = new Execution(this, staged, new Random(this.settings.seed, script.name), 0);
-    await new Promise<void>((resolve, reject) => {
-      this.current = { script, tables: new OwnTables(connection), resolve, reject };
-      execution.start(connection);
-    });
-    if (inTransaction(connection)) {
-      const message = 'this script ends inside a transaction, which is rolled back';
-      this.listener.warn({ where: path, message, hint: 'End it with COMMIT to keep its work.' });
+    const warn = (problem: Problem): void => this.listener.warn(problem);
+    try {
+      await new Promise<void>((resolve, reject) => {
+        this.current = { script, tables: new OwnTables(connection), resolve, reject };
+        execution.start(connection);
+      });
+    } finally {
+      // A call that a JavaScript script did not await may still be under way.
+      await (connection.busy ? Promise.reject() : rollBack(execution, warn)).catch(() => {
+        for (const xid of execution.leftovers?.ownPrepared(connection) ?? []) warn(stillPrepared(xid));
+      });
     }
   }
 
@@ -109,6 +114,7 @@ export class StageRunner implements Host {
 
   private giveUp(execution: Execution, failure: Failure): void {
     execution.abandon();
+    execution.failed = true;
     this.current.reject(failure);
   }
 
@@ -124,12 +130,12 @@ export class StageRunner implements Host {
   }
 }
 
-function explain({ code, message, fromServer }: SqlError, where: string | undefined): Problem {
+function explain(error: SqlError, where: string | undefined): Problem {
   const hint =
-    code === '1046'
+    error.code === '1046'
       ? 'Name the database with --database; connsim prepare creates it if it is missing.'
       : 'The stage ended here, and what it did before stays. Mend the cause and run it again.';
-  return { where, message: oneLine(fromServer ? `${message} (error ${code})` : message), hint };
+  return { where, message: oneLine(error.describe()), hint };
 }
 
 /** Lists hold nearly all of a stage's values, and decide neither a loop's count nor a table's name. */

@@ -12,7 +12,7 @@ import { observe } from '../stats/histogram.js';
 import { addClosed } from '../stats/interval.js';
 import type { Execution } from './execution.js';
 import type { Ledger } from './ledger.js';
-import { inTransaction, needsTidying, tidy } from './leftovers.js';
+import { needsTidying, tidy } from './leftovers.js';
 import { OutageWatch } from './outage-watch.js';
 import type { Opened } from './shard.js';
 
@@ -37,6 +37,8 @@ export class Supply implements PoolListener {
   private ready = false;
   private probing = false;
   private probedMs = 0;
+  private readonly tidying = new Map<Execution, Promise<void>>();
+  private readonly warn = (problem: Problem): void => this.consumer.warn(problem);
 
   constructor(
     private readonly settings: Settings,
@@ -46,12 +48,7 @@ export class Supply implements PoolListener {
     this.servers = new Servers(settings);
     this.pool = new Pool(this.servers, settings, this);
     this.failover = new Failover(this.servers, this.pool, () => this.outages.writable(consumer.nowMs()));
-    this.killer = new Killer(this.servers, this.pool, () =>
-      consumer.warn({
-        message: 'a script that was given up could not be ended on the server, and may still run there',
-        hint: 'Its connection was closed. SHOW PROCESSLIST shows whether it goes on.',
-      }),
-    );
+    this.killer = new Killer(this.servers, this.pool, this.warn);
   }
 
   async open(size: number, describesServer: boolean): Promise<Opened> {
@@ -75,25 +72,26 @@ export class Supply implements PoolListener {
   takeBack(execution: Execution): void {
     const { connection } = execution;
     if (++connection.uses === this.settings.reconnectEvery) connection.retiring ??= 'reconnect';
-    if (connection.lost || !needsTidying(execution, this.settings)) {
-      this.pool.release(connection);
-      return;
+    if (connection.lost) this.giveUp(execution, 'lost');
+    else if (!needsTidying(execution, this.settings)) this.release(connection);
+    else {
+      const work = this.servers.briefly(connection, tidy(execution, this.settings, this.servers, this.warn)).then(
+        () => this.release(connection),
+        () => this.giveUp(execution, connection.lost ? 'lost' : 'unclean'),
+      );
+      // Closing the connection would do for all else.
+      if (execution.leftovers?.hasPrepared)
+        this.tidying.set(
+          execution,
+          work.finally(() => this.tidying.delete(execution)),
+        );
     }
-    if (!execution.failed && inTransaction(connection)) {
-      const message = 'this script ends inside a transaction, which is rolled back';
-      this.consumer.warn({ where: execution.script.path, message, hint: 'End it with COMMIT to keep its work.' });
-    }
-    this.servers.briefly(connection, tidy(execution, this.settings, this.servers)).then(
-      () => this.pool.release(connection),
-      () => this.pool.discard(connection, connection.lost ? 'lost' : 'unclean'),
-    );
   }
 
   /** Gives up on a running script, and ends it on the server too. */
   cutOff(execution: Execution, reason: CloseReason): void {
     execution.abandon();
-    if (!execution.connection.lost) this.killer.kill(execution.connection);
-    this.pool.discard(execution.connection, reason);
+    this.giveUp(execution, reason, !execution.connection.lost);
   }
 
   /** Draws the consequences of a failed statement. `first` says that it is what fails its script. */
@@ -102,7 +100,7 @@ export class Supply implements PoolListener {
     if (connection.lost) this.outages.troubled(nowMs, nowMs, Number(first));
     else if (isReadOnlyRefusal(error) && !(error.code === '1792' && script.readOnly)) {
       const straggler = connection.retiring === 'read_only';
-      this.outages.refused(script.name, `${error.message} (error ${error.code})`, nowMs, Number(first), straggler);
+      this.outages.refused(script.name, error.describe(), nowMs, Number(first), straggler);
       if (!straggler) this.failover.refused(connection);
     }
   }
@@ -116,7 +114,7 @@ export class Supply implements PoolListener {
     const startMs = consumer.nowMs();
     const result = await this.servers.connect().catch((error: SqlError) => error);
     this.probing = false;
-    if (result instanceof Error && !result.fromServer) {
+    if (result instanceof Error && !result.showsServer) {
       if (outages.aliveMs < startMs && this.ready) outages.cannotConnect(result.message, sinceMs, consumer.nowMs());
       return;
     }
@@ -129,11 +127,27 @@ export class Supply implements PoolListener {
     this.ready = false;
     this.opening.resolve(undefined);
     this.failover.close();
-    await within(KILL_WAIT_MS, this.killer.settled());
+    this.pool.windDown();
+    await within(
+      KILL_WAIT_MS,
+      Promise.all(this.tidying.values()).then(() => this.killer.settled()),
+    );
+    for (const execution of this.tidying.keys()) this.giveUp(execution, 'stop');
     this.killer.close();
     const closed = this.pool.close();
     this.servers.close();
     await closed;
+  }
+
+  private release(connection: Connection): void {
+    connection.session.forgetScript();
+    this.pool.release(connection);
+  }
+
+  private giveUp({ connection, leftovers }: Execution, reason: CloseReason, inMidScript = false): void {
+    const xids = leftovers?.ownPrepared(connection) ?? [];
+    if (inMidScript || xids.length > 0) this.killer.kill(connection, xids);
+    this.pool.discard(connection, reason);
   }
 
   private async serverVariables(): Promise<Record<string, string>> {
@@ -161,7 +175,7 @@ export class Supply implements PoolListener {
   failed(error: SqlError, tookMs: number, alone: boolean): void {
     this.ledger.interval.connectFailures++;
     const { consumer, outages, pool } = this;
-    const cause = error.fromServer ? `${error.message} (error ${error.code})` : error.message;
+    const cause = error.describe();
     if (!this.ready) {
       const full = isConnectionLimit(error) && pool.openCount > 0;
       const waits =
@@ -171,7 +185,7 @@ export class Supply implements PoolListener {
       return;
     }
     const nowMs = consumer.nowMs();
-    const silent = !error.fromServer && pool.idleCount === 0 && outages.aliveMs <= nowMs - tookMs;
+    const silent = !error.showsServer && pool.idleCount === 0 && outages.aliveMs <= nowMs - tookMs;
     if (pool.openCount === 0 || silent) outages.cannotConnect(cause, nowMs - tookMs, nowMs);
     else if (error.fromServer || error.code === 'EMFILE')
       consumer.warn({ message: `the pool is short of connections: ${cause}` });

@@ -1,4 +1,4 @@
-import { badInput, nearest } from '../base/problem.js';
+import { badInput, didYouMean } from '../base/problem.js';
 import { formatNumber, formatPercent, formatSeconds, parseDurationMs, parseNumber } from '../base/units.js';
 import { countsUpTo, type Histogram, quantileMs } from '../stats/histogram.js';
 import { ended, type Interval, overall, type Tally } from '../stats/interval.js';
@@ -54,7 +54,7 @@ export function parseThreshold(text: string): Threshold {
   const measure = name.toLowerCase();
   const isTime = TIME.test(measure) || measure === 'outage';
   if (!isTime && !NAMES.includes(measure))
-    throw badInput(`unknown measure '${name}'`, `Did you mean ${nearest(measure, NAMES)}?`);
+    throw badInput(`unknown measure '${name}'`, `${didYouMean(measure, NAMES)}There are ${NAMES.join(', ')}.`);
   if (script && /^(wait|lag|service|outage)/.test(measure))
     throw badInput(`${measure} is for the whole run`, 'Leave the script out.');
   const unit = isTime ? 'seconds' : amount.endsWith('%') && measure !== 'qpm' ? 'share' : 'count';

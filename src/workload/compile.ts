@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
 import type { Literal } from '../base/literal.js';
-import { badInput, nearest, type Problem, problemsOf } from '../base/problem.js';
+import { badInput, didYouMean, type Problem, problemsOf } from '../base/problem.js';
 import { parseDurationMs } from '../base/units.js';
 import { isProgram } from './discover.js';
 import { effectsOf } from './effects.js';
@@ -68,7 +68,10 @@ class Compiler {
     const [, first = '', rest = ''] = /^(\w*)\s*(.*)$/s.exec(text) ?? [];
     const word = first.toLowerCase();
     if (!DIRECTIVES.includes(word)) {
-      throw badInput(`unknown directive '${first || text}'`, `Did you mean ${nearest(word, DIRECTIVES)}?`);
+      throw badInput(
+        `unknown directive '${first || text}'`,
+        `${didYouMean(word, DIRECTIVES)}There are ${DIRECTIVES.join(', ')}.`,
+      );
     }
     if (isProgram(this.file.name) && !FOR_PROGRAMS.includes(word)) {
       throw badInput(`${word} is for SQL scripts`, "Use the function's own random and sleep.");
@@ -194,7 +197,7 @@ class Compiler {
         // Those words follow a label's colon, or are a trigger's rows in Oracle mode.
         throw badInput(
           `no let or define is named '${name}'`,
-          `Did you mean :${nearest(name, [...this.names.keys()])}?`,
+          `${didYouMean(name, [...this.names.keys()], (near) => `:${near}`)}Declare it with -- connsim: let ${name} = …`,
         );
       }
     }

@@ -1,5 +1,5 @@
 import { type Literal, numberFrom } from '../base/literal.js';
-import { nearest, type Problem } from '../base/problem.js';
+import { didYouMean, type Problem } from '../base/problem.js';
 import type { Piece } from './split.js';
 import { unquoted } from './values/expression.js';
 
@@ -35,8 +35,7 @@ export function collectDefines(
     const value = typeof defines.get(name) === 'string' ? (unquoted(text) ?? text) : numberFrom(text);
     if (!defines.has(name)) {
       const names = [...defines.keys()];
-      const hint =
-        names.length > 0 ? `Did you mean ${nearest(name, names)}? It has ${names.join(', ')}.` : 'It has none.';
+      const hint = names.length > 0 ? `${didYouMean(name, names)}It has ${names.join(', ')}.` : 'It has none.';
       problems.push({ where: '--define', message: `the workload has no constant '${name}'`, hint });
     } else if (value === undefined) {
       problems.push({

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { packaged } from '../base/package.js';
-import { badInput, nearest, type Problem, reasonOf } from '../base/problem.js';
+import { badInput, didYouMean, type Problem, reasonOf } from '../base/problem.js';
 import { formatNumber } from '../base/units.js';
 
 const MAX_SCRIPTS = 100_000;
@@ -23,7 +23,7 @@ export function workloadDirectory(choice: { sqlDir?: string; workload?: string }
     if (names.includes(choice.workload)) return packaged(`workloads/${choice.workload}`);
     throw badInput(
       `there is no bundled workload '${choice.workload}'`,
-      `Did you mean ${nearest(choice.workload, names)}? There are ${names.join(', ')}. For your own, use --sql-dir.`,
+      `${didYouMean(choice.workload, names)}There are ${names.join(', ')}. For your own, use --sql-dir.`,
     );
   }
   return choice.sqlDir ?? ['sql', 'SQL'].find((name) => existsSync(name)) ?? packaged('sql');

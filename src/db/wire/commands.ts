@@ -38,9 +38,9 @@ function framed(buffer: Buffer, end: number): Buffer {
   return Buffer.concat(parts);
 }
 
-/** The sequence number that the reply to these bytes starts with. */
+/** The sequence number that the reply to this many bytes of packets starts with. */
 export function packetsIn(commandBytes: number): number {
-  return commandBytes <= MAX_PAYLOAD ? 1 : Math.ceil(commandBytes / (MAX_PAYLOAD + 4));
+  return Math.ceil(commandBytes / (MAX_PAYLOAD + 4));
 }
 
 function withText(command: number, text: string, encoding: BufferEncoding = 'utf8'): Buffer {

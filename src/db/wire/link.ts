@@ -12,6 +12,8 @@ export interface Driver extends PublicDriver {
   stream: Socket;
   packetParser: Parser;
   _inflatedPacketsParser?: Parser;
+  sequenceId: number;
+  _clientCharsetUnknown: boolean;
   _resetSequenceId(): void;
   write(bytes: Buffer): void;
   startTLS(onSecure: (error?: Error) => void): void;
@@ -58,6 +60,11 @@ export class Link {
     const parser = driver[slot] as Parser;
     // The parser reassigns its own `execute` when a packet spans two reads, so that is neither bound nor replaced.
     this.toDriver = (bytes) => parser.execute(bytes);
+    if (driver._inflatedPacketsParser) {
+      // After a packet that is exactly full, mysql2 would send an empty compressed frame, which no server accepts.
+      const { write } = driver;
+      driver.write = (bytes) => bytes.length > 0 && write.call(driver, bytes);
+    }
     if (driver._inflatedPacketsParser || driver.stream !== this.socket) {
       const execute = (bytes: Buffer): void => receiver.receive(bytes, bytes.length);
       driver[slot] = Object.create(parser, { execute: { value: execute } });

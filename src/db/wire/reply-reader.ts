@@ -1,7 +1,13 @@
 import { SqlError } from '../errors.js';
 import { MAX_PAYLOAD } from './commands.js';
 
-export const STATUS = { inTransaction: 1, autocommit: 2, moreResults: 8, noBackslashEscapes: 0x200 } as const;
+export const STATUS = {
+  inTransaction: 1,
+  autocommit: 2,
+  moreResults: 8,
+  noBackslashEscapes: 0x200,
+  sessionChanged: 0x4000,
+} as const;
 
 const IDLE = 0;
 const FIRST = 1;
@@ -14,6 +20,7 @@ const OK = 0x00;
 const END = 0xfe;
 const ERROR = 0xff;
 const PROGRESS = 0xffff;
+const SYSTEM_VARIABLE = 0;
 /** No OK or error packet comes near this size. */
 const MAX_READ_PACKET = 1024 * 1024;
 
@@ -28,8 +35,13 @@ function malformed(what: string): SqlError {
  */
 export class ReplyReader {
   rows = 0;
-  /** The server's status flags as last reported. An error reports none. */
+  /** The server's status flags as last reported, and those that have moved since this was cleared. */
   status = 0;
+  changedStatus = 0;
+  /** An error has come since, and an error reports no flags. */
+  stale = false;
+  /** The session variables that this reply says have changed. */
+  variables: Record<string, string> | undefined;
   error: SqlError | undefined;
   statementId = 0;
   /** Bytes followed the end of the reply, so the connection is out of step. */
@@ -52,6 +64,7 @@ export class ReplyReader {
     this.sequence = sequence;
     this.rows = 0;
     this.error = undefined;
+    this.variables = undefined;
   }
 
   /** Says whether the reply is complete. Throws a `SqlError` if it is malformed. The bytes are not kept. */
@@ -132,7 +145,7 @@ export class ReplyReader {
       case ROWS:
         return this.readStatus(chunk, start + 3, end);
       case FIRST:
-        if (marker === OK) return this.readStatus(chunk, afterNumber(chunk, afterNumber(chunk, start + 1)), end);
+        if (marker === OK) return this.readOk(chunk, start, end);
         if (marker === 0xfb) throw new SqlError('protocol_error', 'the server asked for a file, and was not sent one');
         if (marker > 0xfc || (marker === 0xfc && end - start < 3)) throw malformed('no column count');
         this.definitions = marker === 0xfc ? chunk.readUInt16LE(start + 1) : marker;
@@ -158,9 +171,35 @@ export class ReplyReader {
     }
   }
 
+  private readOk(chunk: Buffer, start: number, end: number): boolean {
+    const at = afterNumber(chunk, afterNumber(chunk, start + 1));
+    const last = this.readStatus(chunk, at, end);
+    // After the flags come a count of warnings, a message, and the changes.
+    if (this.status & STATUS.sessionChanged && at + 4 < end) {
+      const [, rest] = cutString(chunk.subarray(at + 4, end));
+      if (rest.length > 0) this.readChanges(cutString(rest)[0]);
+    }
+    return last;
+  }
+
+  private readChanges(changes: Buffer): void {
+    for (let rest = changes; rest.length > 0; ) {
+      const [change, next] = cutString(rest.subarray(1));
+      if (rest[0] === SYSTEM_VARIABLE) {
+        const [name, value] = cutString(change);
+        this.variables ??= {};
+        this.variables[name.toString()] = cutString(value)[0].toString();
+      }
+      rest = next;
+    }
+  }
+
   private readStatus(chunk: Buffer, at: number, end: number): boolean {
     if (!(at + 2 <= end)) throw malformed('a packet is too short');
-    this.status = (chunk[at] as number) | ((chunk[at + 1] as number) << 8);
+    const status = (chunk[at] as number) | ((chunk[at + 1] as number) << 8);
+    this.changedStatus |= status ^ this.status;
+    this.status = status;
+    this.stale = false;
     this.state = FIRST;
     return (this.status & STATUS.moreResults) === 0;
   }
@@ -169,6 +208,7 @@ export class ReplyReader {
     if (end - start < 3) throw malformed('a packet is too short');
     const code = chunk.readUInt16LE(start + 1);
     if (code === PROGRESS) return false;
+    this.stale = true;
     const hasSqlState = end - start >= 9 && chunk[start + 3] === 0x23;
     this.error = new SqlError(String(code), chunk.toString('utf8', start + (hasSqlState ? 9 : 3), end));
     return true;
@@ -179,4 +219,13 @@ export class ReplyReader {
 function afterNumber(chunk: Buffer, at: number): number {
   const first = chunk[at] as number;
   return at + (first < 0xfc ? 1 : first === 0xfc ? 3 : first === 0xfd ? 4 : 9);
+}
+
+/** A length-encoded string, and what follows it. NULL reads as empty. */
+function cutString(bytes: Buffer): [string: Buffer, rest: Buffer] {
+  const start = afterNumber(bytes, 0);
+  if (start > bytes.length) throw malformed('a packet is too short');
+  const length = start > 1 ? bytes.readUIntLE(1, Math.min(start - 1, 6)) : bytes[0] === 0xfb ? 0 : (bytes[0] as number);
+  if (start + length > bytes.length) throw malformed('a packet is too short');
+  return [bytes.subarray(start, start + length), bytes.subarray(start + length)];
 }

@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module';
-import { badInput, EXIT, Failure, messageOf, nearest, type Problem } from '../../base/problem.js';
+import { badInput, didYouMean, EXIT, Failure, messageOf, type Problem } from '../../base/problem.js';
 import { assumedEncoding, decodeText, readBytes, unixLines } from '../../base/text.js';
 import { MEGABYTE } from '../../base/units.js';
 
@@ -99,7 +99,7 @@ function noSuchColumn(path: string, name: string, header: string[]): Failure {
   if (names.length === 0) return badInput(`${path} is empty`, 'It needs a header and at least one row.');
   return badInput(
     `${path} has no column '${name}'`,
-    `Did you mean '${nearest(plain(name), names)}'? Its header has: ${names.slice(0, 30).join(', ')}.`,
+    `${didYouMean(plain(name), names, (near) => `'${near}'`)}Its header has: ${names.slice(0, 30).join(', ')}.`,
   );
 }
 

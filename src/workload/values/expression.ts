@@ -1,5 +1,5 @@
 import { type Literal, numberFrom } from '../../base/literal.js';
-import { badInput, nearest } from '../../base/problem.js';
+import { badInput, didYouMean } from '../../base/problem.js';
 import { calculate } from './arithmetic.js';
 import { GENERATORS, type Generator, MAX_ITEMS, type Site } from './generators.js';
 import { constant, type Expression, type Scope, toWhole } from './value.js';
@@ -78,14 +78,15 @@ export function parseExpression(text: string, names: ReadonlyMap<string, Express
     const found = names.get(name);
     if (found) return found;
     if (Object.hasOwn(GENERATORS, name)) throw badInput(`${name} lacks its ( )`, `Write ${GENERATORS[name]?.usage}.`);
-    const guess = names.size > 0 ? `Did you mean ${nearest(name, [...names.keys()])}? ` : '';
+    const guess = didYouMean(name, [...names.keys()]);
     throw badInput(`no let or define is named '${name}'`, `${guess}Text goes in quotes: '${name}'.`);
   }
 
   function call(name: string): Expression {
     if (!Object.hasOwn(GENERATORS, name)) {
-      const guess = GENERATORS[nearest(name, Object.keys(GENERATORS))];
-      throw badInput(`unknown generator '${name}'`, `Did you mean ${guess?.usage}?`);
+      const known = Object.keys(GENERATORS);
+      const guess = didYouMean(name, known, (near) => GENERATORS[near]?.usage ?? near);
+      throw badInput(`unknown generator '${name}'`, `${guess}There are ${known.join(', ')}.`);
     }
     const generator = GENERATORS[name] as Generator;
     const args: Expression[] = [];

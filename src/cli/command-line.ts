@@ -1,0 +1,76 @@
+import { statSync } from 'node:fs';
+import { badInput, didYouMean, nearest } from '../base/problem.js';
+import { type Flags, passwordAfterSpace, readFlags } from '../config/flags.js';
+import { findOption } from '../config/options.js';
+import { looksLikeUrl } from '../config/url.js';
+import { COMMANDS, type CommandEntry } from './commands.js';
+
+export interface CommandLine {
+  name: string;
+  entry: CommandEntry;
+  /** The command to explain, if `help` or `--help` asks: none for connsim as a whole. */
+  topic: string | undefined;
+  /** The command's own operands are left in it, and a database among the words has become a flag. */
+  flags: Flags;
+}
+
+const DIRECTORY_HINT = 'A directory of scripts goes in --sql-dir.';
+
+/** Tells the command from its operands and from a database, which may stand as a word as it does for the client. */
+export function readCommandLine(args: string[]): CommandLine {
+  const flags = readFlags(args);
+  const { operands, assignments, problems } = flags;
+  const named = operands[0] === 'help' || Object.hasOwn(COMMANDS, operands[0] ?? '') ? operands.shift() : undefined;
+  if (named === 'help') assignments.push({ name: 'help', value: undefined, where: 'help' });
+  const name = named === undefined || named === 'help' ? 'run' : named;
+  const entry = COMMANDS[name] as CommandEntry;
+  const line = { name, entry, topic: named === 'help' ? operands.splice(0)[0] : named, flags };
+  const [word] = operands;
+  if (word === undefined) return line;
+  if (entry.takesDatabase && operands.length === 1) {
+    takeDatabase(operands.pop() as string, flags, named === undefined);
+  } else if (flags.afterBarePassword !== undefined && operands.includes(flags.afterBarePassword)) {
+    problems.push(passwordAfterSpace());
+  } else if (named === undefined && word === args[0]) {
+    throw badInput(`unknown command '${looksLikeUrl(word) ? 'URL' : word}'`, commandHint(word));
+  } else if (!entry.operands) {
+    // The words are not repeated: they may be a password that the shell has split.
+    const takes = entry.takesDatabase ? "one word beside its flags, a database's name" : 'flags only';
+    problems.push({ message: `connsim ${name} takes ${takes}`, hint: DIRECTORY_HINT });
+  }
+  return line;
+}
+
+function commandHint(word: string): string {
+  return `${didYouMean(word, Object.keys(COMMANDS), (name) => `connsim ${name}`)}connsim --help lists the commands.`;
+}
+
+function takeDatabase(word: string, flags: Flags, mayBeCommand: boolean): void {
+  const { assignments } = flags;
+  if (looksLikeUrl(word)) {
+    assignments.push({ name: 'url', value: word, where: 'the URL' });
+    return;
+  }
+  const options = assignments.map(({ name }) => findOption(name));
+  const sections = options.map((found) => found?.option.section);
+  const shown = flags.afterSecret.includes(word) ? 'the last word' : `'${word}'`;
+  // `shop` is one letter from `stop`. But beside a server or a load, only a command that takes them can be meant.
+  const describesRun = sections.some((section) => section === 'Server' || section === 'Load');
+  const commands = Object.keys(COMMANDS).filter((name) => !describesRun || COMMANDS[name]?.readsScripts);
+  const command = mayBeCommand && nearest(word, commands);
+  if (command) {
+    throw badInput(
+      `unknown command ${shown}`,
+      `Did you mean connsim ${command}? If it is a database, put -D before it.`,
+    );
+  }
+  const isDirectory = !sections.includes('Server') && statSync(word, { throwIfNoEntry: false })?.isDirectory();
+  if (isDirectory || /\/|\.sql$/i.test(word)) {
+    throw badInput(`${shown} looks like a path`, `${DIRECTORY_HINT} If it is a database, put -D before it.`);
+  }
+  if (assignments.some(({ value }, at) => options[at]?.key === 'database' && value !== word)) {
+    throw badInput(`${shown} and --database name two databases`, 'Give one of them.');
+  }
+  assignments.push({ name: 'database', value: word, where: 'the last word' });
+  flags.databaseMayBeSecret = flags.afterSecret.includes(word);
+}

@@ -61,12 +61,7 @@ onBothServers(
     test('a login path leads in', async () => {
       const cwd = folder();
       await server.query('CREATE USER stored_user IDENTIFIED BY ?; GRANT ALL ON test.* TO stored_user', ['a#b"c\\d é']);
-      await setLoginPath(
-        cwd,
-        'drill',
-        ['--host=127.0.0.1', `--port=${server.port}`, '--user=stored_user'],
-        'a#b"c\\d é',
-      );
+      setLoginPath(cwd, 'drill', ['--host=127.0.0.1', `--port=${server.port}`, '--user=stored_user'], 'a#b"c\\d é');
       const env = { HOME: cwd };
       const { user } = await loggedIn(server, ['--login-path=drill', 'test'], { target: NO_FLAGS, env });
       assert.equal(user, 'stored_user@%');

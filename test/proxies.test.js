@@ -23,7 +23,7 @@ function errorPacket(sequence, code, message) {
 
 test('the usual job runs through Router to MySQL, with a login path', async (t) => {
   const [router, cwd] = [await startRouter(t, [first]), folder()];
-  await setLoginPath(cwd, 'router', ['--host=127.0.0.1', `--port=${router.port}`, '--user=app'], PASSWORD);
+  setLoginPath(cwd, 'router', ['--host=127.0.0.1', `--port=${router.port}`, '--user=app'], PASSWORD);
   const flags = ['--login-path=router', '--minutes=0.03', '--qpm_low=200', '--qpm_high=1000', '--json'];
   const { json, code } = await connsim(flags, { cwd });
   assert.deepEqual([code, json.scripts.ok, json.errors], [0, json.scripts.scheduled, []]);

@@ -204,12 +204,13 @@ test('--demo uses a server of its own, and removes it even after kill -9', async
 });
 
 test('on a terminal, progress is a bar that is drawn over itself', async () => {
-  const cwd = folder({ 'run.sh': 'exec script -qec "$*" /dev/null' });
+  // A container or a chroot may have no pseudo-terminals to give.
+  const cwd = folder({ 'terminal.cjs': 'Object.assign(process.stdout, { isTTY: true, columns: 100 });' });
   const flags = ['-uroot', `-S${server.socket}`, '--minutes=0.04'];
-  const { stdout } = await connsim(flags, { cwd, prefix: ['sh', 'run.sh'], env: { TERM: 'xterm' } });
+  const { stdout } = await connsim(flags, { cwd, env: { TERM: 'xterm', NODE_OPTIONS: '--require ./terminal.cjs' } });
   assert.match(
     stdout,
-    /█+░+ +\d+% {2}0:0\d, 0:0\d left\r\ntarget 100 {2}achieved \S+ {2}pool \d+\/10 {2}p99 .* errors 0\r.\[2K/,
+    /█+░+ +\d+% {2}0:0\d, 0:0\d left\ntarget 100 {2}achieved \S+ {2}pool \d+\/10 {2}p99 .* errors 0\r.\[2K/,
   );
 });
 

@@ -107,11 +107,11 @@ test('an encoded password arrives whole, and a raw one is never repeated or take
   }
 });
 
-test("a login path has the client's place in the order, and is read only when named", async () => {
+test("a login path has the client's place in the order, and is read only when named", () => {
   const HOME = folder();
-  await setLoginPath(HOME, 'drill', ['--host=drill', '--user=driller'], 'secret');
-  await setLoginPath(HOME, 'client', ['--user=everyone', '--socket=/shared']);
-  await setLoginPath(HOME, 'later', ['--user=latest', '--port=7']);
+  setLoginPath(HOME, 'drill', ['--host=drill', '--user=driller'], 'secret');
+  setLoginPath(HOME, 'client', ['--user=everyone', '--socket=/shared']);
+  setLoginPath(HOME, 'later', ['--user=latest', '--port=7']);
   const file = inFile('[client]\nhost=filed\nuser=filed\nport=5');
   const env = { HOME, MYSQL_TEST_LOGIN_FILE: join(HOME, '.mylogin.cnf') };
   for (const name of ['drill', 'later']) {

@@ -1,21 +1,16 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
+import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { tool } from '../../scripts/tools.js';
-import { owned } from './scratch.js';
 
-/** Stores a login path in this home, with the real `mysql_config_editor`. It reads a password only from a terminal. */
-export async function setLoginPath(home, name, options, password) {
-  const command = [tool('mysql_config_editor'), 'set', `--login-path=${name}`, ...options, ...(password ? ['-p'] : [])];
+/** Stores a login path in this home, with the real `mysql_config_editor`. */
+export function setLoginPath(home, name, options, password) {
+  const args = ['set', `--login-path=${name}`, ...options, ...(password ? ['-p'] : [])];
   const env = { ...process.env, MYSQL_TEST_LOGIN_FILE: join(home, '.mylogin.cnf') };
-  const editor = owned(
-    spawn(tool('script'), ['-qec', command.map((word) => `'${word}'`).join(' '), '/dev/null'], { env }),
-  );
-  let said = '';
-  editor.stdout.on('data', (text) => {
-    said += text;
-    if (/password: $/.test(said)) editor.stdin.write(`${password}\n`);
+  // In a session of its own it has no terminal to ask, and reads the password from its input.
+  const { status, output } = spawnSync(tool('mysql_config_editor'), args, {
+    env,
+    detached: true,
+    input: password && `${password}\n`,
   });
-  const [code] = await once(editor, 'close');
-  if (code !== 0) throw new Error(said);
+  if (status !== 0) throw new Error(`mysql_config_editor failed: ${output.join('')}`);
 }

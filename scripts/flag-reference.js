@@ -1,7 +1,7 @@
 // Writes docs/flags.md from the option table: node scripts/flag-reference.js
 import { writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { COMMANDS } from '../dist/cli/commands.js';
+import { COMMANDS } from '../dist/cli/command-table.js';
 import { defaultOf, flagOf, optionSections } from '../dist/cli/help.js';
 
 export const REFERENCE_PATH = fileURLToPath(new URL('../docs/flags.md', import.meta.url));

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
-import { checkCapacity } from '../dist/db/capacity.js';
+import { checkCapacity } from '../dist/db/connect/capacity.js';
 import { Connsim, connsim, finishRun, sample, startRun } from './support/connsim.js';
 import { Relay } from './support/relay.js';
 import { folder, until, writeFiles } from './support/scratch.js';

@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { OutageWatch } from '../dist/engine/outage-watch.js';
+import { joinOutages } from '../dist/availability/join.js';
+import { OutageWatch } from '../dist/availability/outage-watch.js';
+import { limitOf } from '../dist/results/summary.js';
 import { addHistogram, countsUpTo, emptyHistogram, observe, quantileMs } from '../dist/stats/histogram.js';
 import { emptyInterval, emptyTally } from '../dist/stats/interval.js';
 import { Labels } from '../dist/stats/labels.js';
-import { joinOutages } from '../dist/stats/outage.js';
-import { limitOf } from '../dist/stats/summary.js';
 
 const durations = fc.array(
   fc.integer({ min: -2500, max: 9000 }).map((power) => 10 ** (power / 1000)),

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
 import fc from 'fast-check';
-import { SqlError } from '../dist/db/errors.js';
 import { queryCommand } from '../dist/db/wire/commands.js';
+import { SqlError } from '../dist/db/wire/errors.js';
 import { ReplyReader } from '../dist/db/wire/reply-reader.js';
 import { QueryTemplate } from '../dist/db/wire/template.js';
 import { errorCounts, finishRun, startRun } from './support/connsim.js';

@@ -3,7 +3,7 @@ import { badInput, didYouMean, nearest } from '../base/problem.js';
 import { type Flags, passwordAfterSpace, readFlags } from '../config/flags.js';
 import { findOption } from '../config/options.js';
 import { looksLikeUrl } from '../config/url.js';
-import { COMMANDS, type CommandEntry } from './commands.js';
+import { COMMANDS, type CommandEntry } from './command-table.js';
 
 export interface CommandLine {
   name: string;

@@ -2,10 +2,10 @@
 import { once } from 'node:events';
 import { Failure } from '../base/problem.js';
 import type { Invocation } from '../config/settings.js';
+import type { DaemonMessage } from '../run/daemon.js';
 import { loadTraffic } from '../workload/workload.js';
-import type { DaemonMessage } from './daemon.js';
 import { runToExit } from './main.js';
-import { performRun } from './run.js';
+import { performRun } from './perform-run.js';
 
 const [invocation] = (await once(process, 'message')) as [Invocation];
 process.title = 'connsim --daemon';

@@ -1,16 +1,30 @@
-import { OPTION_LIST, type Option, type Section } from '../config/options.js';
-import { COMMANDS } from './commands.js';
+import { OPTION_LIST, OPTIONS, type Option, type OptionKey, type Section } from '../config/options.js';
+import { COMMANDS, type CommandEntry } from './command-table.js';
 
 const OPENING = `connsim puts application-like traffic on MySQL and MariaDB.
 
-  connsim --minutes=100 --qpm_low=200 --qpm_high=1000    the scripts in ./sql, on the server in ./simulator.cnf
-  connsim --demo --minutes=1                             the same, on a private throwaway server
-  connsim -h db1 -u app -p -D shop --sql-dir=queries     another server, and other scripts
-  connsim init                                           write a starter simulator.cnf and sql/
+  connsim --demo --minutes=1                 try it on a throwaway server
+  connsim -h db1 -u app -p shop              send the scripts in ./sql
+  connsim --minutes=100 --qpm_low=200 --qpm_high=1000    as in simulator.cnf`;
 
-Most runs need only --minutes, --qpm_low, --qpm_high (scripts per minute) and --connections.
-Any flag can stand in simulator.cnf. In a flag's name, - and _ are the same. A TIME reads 500ms, 30s, 5m or 2h.`;
+/** The flags that most runs need, in words that fit a narrow screen. */
+const COMMON: Partial<Record<OptionKey, string>> = {
+  minutes: 'length of the run; 0 runs until stopped',
+  qpmLow: 'lowest rate, in scripts per minute',
+  qpmHigh: 'highest rate',
+  connections: 'pool size',
+  sqlDir: 'the scripts, if not in ./sql',
+  workload: 'a bundled workload, such as oltp',
+  thresholds: "exit 3 unless it holds, as in 'p99<50ms'",
+  hosts: 'the server, or several to fail over between',
+  user: 'account',
+  password: 'with no value, ask',
+  url: 'all of these at once, as mysql://…',
+  loginPath: 'or as mysql_config_editor stored them',
+};
 
+const SPELLING =
+  "Any flag can stand in simulator.cnf. In a flag's name, - and _ are the same. A TIME reads 500ms, 30s, 5m or 2h.";
 const CLOSING = 'Exit codes: 0 done, 1 could not run, 2 bad input, 3 a threshold or a comparison failed.';
 const COLUMN = 32;
 
@@ -21,7 +35,9 @@ export function flagOf({ name, short, kind, secret }: Option): string {
 }
 
 export function defaultOf({ preset, env, kind }: Option): string {
-  return [...(env ? [`$${env}`] : []), ...(preset && kind.placeholder ? [preset] : [])].join(', else ');
+  return [...(env ? [`$${env}`] : []), ...(preset && kind.placeholder && kind.bare !== 'on' ? [preset] : [])].join(
+    ', else ',
+  );
 }
 
 export function optionSections(): [string, Option[]][] {
@@ -37,30 +53,52 @@ function line(term: string, meaning: string): string {
 }
 
 function optionLine(option: Option): string {
-  return line(flagOf(option), defaultOf(option) ? `${option.help} (${defaultOf(option)})` : option.help);
+  const notes = [defaultOf(option), option.commands && `for ${option.commands.join(', ')}`].filter(Boolean);
+  return line(flagOf(option), notes.length > 0 ? `${option.help} (${notes.join('; ')})` : option.help);
 }
 
-export function helpText(command: string | undefined): string {
-  const entry = command && command !== 'run' && Object.hasOwn(COMMANDS, command) ? COMMANDS[command] : undefined;
-  if (entry) {
-    const own = OPTION_LIST.filter(([, { commands }]) => commands?.includes(command as string)).map(([, option]) =>
-      optionLine(option),
-    );
-    const usage = `connsim ${command} ${entry.operands ?? ''}`.trim();
-    return [`${usage}: ${entry.help}`, own.join('\n'), 'connsim --help lists the flags that all commands share.']
-      .filter(Boolean)
-      .join('\n\n');
-  }
+/** One screen of 24 lines and 80 columns. */
+function shortHelp(): string {
+  const flags = Object.entries(COMMON).map(([key, words]) => {
+    const option: Option = OPTIONS[key as OptionKey];
+    return line(flagOf(option), option.preset ? `${words} (${option.preset})` : words);
+  });
+  const group = (name: CommandEntry['group']): string =>
+    `${name}: ${Object.keys(COMMANDS)
+      .filter((command) => COMMANDS[command]?.group === name)
+      .join(' ')}`;
+  const commands = [
+    `  ${group('Load').padEnd(COLUMN)}${group('Scripts')}`,
+    `  ${group('Live').padEnd(COLUMN)}${group('Results')}`,
+  ];
+  return [
+    OPENING,
+    flags.join('\n'),
+    ['Commands. connsim COMMAND --help explains one, and --help=all every flag.', ...commands].join('\n'),
+  ].join('\n\n');
+}
+
+function sectionsOf(wanted: (option: Option) => boolean): string[] {
+  return optionSections()
+    .filter(([, options]) => options.some(wanted))
+    .map(([section, options]) => [section, ...options.filter(wanted).map(optionLine)].join('\n'));
+}
+
+function commandHelp(name: string, { operands, takesDatabase, help, uses }: CommandEntry): string {
+  const named = new Set(OPTION_LIST.flatMap(([key, option]) => (uses.includes(key) ? [option] : [])));
+  const usage = `connsim ${name} ${operands ?? (takesDatabase ? '[DATABASE]' : '')}`.trim();
+  const sections = sectionsOf(
+    (option) => option.commands?.includes(name) ?? (named.has(option) || uses.includes(option.section)),
+  );
+  return [`${usage}: ${help}`, ...sections].join('\n\n');
+}
+
+/** `topic` is a command, `all`, or none for the short help. */
+export function helpText(topic: string | undefined): string {
+  if (topic !== undefined && Object.hasOwn(COMMANDS, topic)) return commandHelp(topic, COMMANDS[topic] as CommandEntry);
+  if (topic !== 'all') return shortHelp();
   const commands = Object.entries(COMMANDS).map(([name, { operands, help }]) =>
     line(`${name} ${operands ?? ''}`, help),
   );
-  const sections = optionSections()
-    .filter(([, options]) => options.some(({ commands: only }) => !only))
-    .map(([section, options]) => [section, ...options.map(optionLine)].join('\n'));
-  return [
-    OPENING,
-    ['Commands (connsim COMMAND --help shows their own flags)', ...commands].join('\n'),
-    ...sections,
-    CLOSING,
-  ].join('\n\n');
+  return [OPENING, SPELLING, ['Commands', ...commands].join('\n'), ...sectionsOf(() => true), CLOSING].join('\n\n');
 }

@@ -4,6 +4,8 @@ import { badInput, type Problem, problemsOf, refuseIfAny } from '../base/problem
 import { passwordAfterSpace } from '../config/flags.js';
 import type { Invocation } from '../config/settings.js';
 import type { Terminal } from '../output/terminal.js';
+import type { PastRun } from '../results/past-run.js';
+import { readThresholds, type Threshold } from '../results/thresholds.js';
 import type { Workload, WorkloadChoice } from '../workload/workload.js';
 
 /** What every command is called with. It resolves to the exit code. */
@@ -48,4 +50,11 @@ export async function askPassword(invocation: Invocation): Promise<void> {
   const { databaseMayBeSecret, database } = invocation.settings;
   if (databaseMayBeSecret && database === password) refuseIfAny([passwordAfterSpace()]);
   invocation.settings.password = password;
+}
+
+/** The thresholds on the command line, or else those that the run itself had. */
+export function thresholdsFor({ settings, flagged }: Invocation, { header }: PastRun): Threshold[] {
+  return readThresholds(
+    flagged.has('thresholds') ? settings.thresholds : (header.settings.threshold as string[] | undefined),
+  );
 }

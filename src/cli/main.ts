@@ -14,7 +14,7 @@ async function dispatch(args: string[], terminal: Terminal): Promise<number> {
   // Other users can read a command line in ps.
   if (OPTION_LIST.some(([key, { secret }]) => secret && invocation.flagged.has(key))) process.title = `connsim ${name}`;
   if (settings.help) {
-    terminal.result((await import('./help.js')).helpText(topic));
+    terminal.result((await import('./help.js')).helpText(settings.help === 'all' ? 'all' : topic));
     return EXIT.ok;
   }
   if (settings.json) terminal.keepStdoutForResult();
@@ -30,9 +30,9 @@ async function specialFlag(invocation: Invocation, terminal: Terminal): Promise<
   const { version, test, cleanup, printDefaults } = invocation.settings;
   if (version || test) terminal.result(`connsim ${VERSION}`);
   if (version || test || cleanup) refuseIfAny(invocation.problems);
-  if (version || test) return (await import('./test.js')).test(invocation, terminal);
-  if (cleanup) return (await import('./cleanup.js')).cleanup(invocation, terminal);
-  if (printDefaults) return (await import('./print-defaults.js')).printDefaults(invocation, terminal);
+  if (version || test) return (await import('./commands/test.js')).test(invocation, terminal);
+  if (cleanup) return (await import('./commands/cleanup.js')).cleanup(invocation, terminal);
+  if (printDefaults) return (await import('./commands/print-defaults.js')).printDefaults(invocation, terminal);
   return undefined;
 }
 

@@ -1,15 +1,9 @@
 import { constants } from 'node:os';
 import { isatty } from 'node:tty';
+import type { SignalHandlers } from '../run/live-run.js';
 
 /** npm passes on a Ctrl+C that the terminal has already sent to the whole group, so it arrives twice. */
 const ECHO_MS = process.env.npm_command ? 250 : 0;
-
-export interface SignalHandlers {
-  stop(signal: string): void;
-  /** Says whether it has dealt with a further signal. If not, the process exits at once. */
-  again?(): boolean;
-  hangUp?(): void;
-}
 
 let listening: ((signal: NodeJS.Signals) => void) | undefined;
 

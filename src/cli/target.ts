@@ -5,7 +5,7 @@ import { askPassword } from './inputs.js';
 export async function withServer<T>(invocation: Invocation, work: (settings: Settings) => Promise<T>): Promise<T> {
   await askPassword(invocation);
   if (!invocation.settings.demo) return work(invocation.settings);
-  const demo = new (await import('../db/demo-server.js')).DemoServer(invocation.settings);
+  const demo = new (await import('../demo/server.js')).DemoServer(invocation.settings);
   try {
     await demo.start();
     return await work(demo.settings);

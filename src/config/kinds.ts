@@ -23,6 +23,12 @@ export const toggle: Kind<boolean> = {
   },
 };
 
+export const helpDepth: Kind<boolean | 'all'> = {
+  ...toggle,
+  placeholder: 'all',
+  parse: (value) => (value.toLowerCase() === 'all' ? 'all' : toggle.parse(value, undefined)),
+};
+
 interface Range {
   /** The value must be greater than this, or else at least `min`. */
   above?: number;

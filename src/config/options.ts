@@ -71,6 +71,9 @@ export const OPTIONS = {
   graceMs: scripts('grace', duration(), 'how long running scripts may go on after a stop', { preset: '30s' }),
 
   connections: pool('connections', number({ min: 1, max: 1e6, whole: true }), 'pool size', { preset: '10' }),
+  poolOrder: pool('pool-order', oneOf('fifo', 'lifo'), 'which idle connection is lent; lifo leaves the rest cold', {
+    preset: 'fifo',
+  }),
   acquireTimeoutMs: pool('acquire-timeout', duration(1), 'drop a script that has waited this long', { preset: '30s' }),
   maxQueue: pool('max-queue', number({ whole: true }), 'drop scripts while this many wait', { preset: '100000' }),
   maxLifetimeMs: pool('max-lifetime', duration(), 'replace a connection at 80 to 100% of this age'),
@@ -191,7 +194,7 @@ export const OPTIONS = {
   printDefaults: other('print-defaults', toggle, 'print what the option files set, and exit', off),
   to: other('to', text('DIR'), 'the new directory for the workload', { commands: ['import'] }),
   writes: other('writes', toggle, 'keep the statements that change or lock rows too', { ...off, commands: ['import'] }),
-  help: other('help', toggle, 'print help, and exit', { ...off, short: '?' }),
+  help: other('help', kinds.helpDepth, 'print help, and exit', { ...off, short: '?' }),
 };
 
 export type OptionKey = keyof typeof OPTIONS;
@@ -224,7 +227,7 @@ export function findOption(spelling: string): NamedOption | undefined {
   if (key) return { key, option: OPTIONS[key] };
   const [, prefix, rest] = /^(skip|disable|no|enable)-(.+)$/.exec(name) ?? [];
   const switched = KEYS.get(rest ?? '');
-  if (!switched || OPTIONS[switched].kind !== (toggle as kinds.Kind<unknown>)) return undefined;
+  if (!switched || OPTIONS[switched].kind.bare !== toggle.bare) return undefined;
   return { key: switched, option: OPTIONS[switched], implied: prefix === 'enable' ? 'on' : 'off' };
 }
 

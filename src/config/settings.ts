@@ -114,7 +114,7 @@ class Layers {
     if (group && findOption(word)) return badInput(`${word} lacks its =`, `Write ${word} = VALUE.`);
     const known = OPTION_LIST.filter(([, option]) => this.accepts(option, group)).map(([, one]) => canonical(one.name));
     const guess = didYouMean(canonical(word), known, (near) => `${group ? '' : '--'}${findOption(near)?.option.name}`);
-    return badInput(group ? `unknown option '${word}'` : 'unknown flag', `${guess}connsim --help lists them all.`);
+    return badInput(group ? `unknown option '${word}'` : 'unknown flag', `${guess}connsim --help=all lists them.`);
   }
 }
 
@@ -265,4 +265,12 @@ export function contradictions(settings: Settings, faulty = new Set<OptionKey>()
     'Give --threshold too.',
   );
   return problems;
+}
+
+/** Settings as a run record holds them, by flag name. An init command may hold a secret too. */
+export function recordedSettings(valueFor: (key: OptionKey) => unknown): Record<string, unknown> {
+  const recorded = OPTION_LIST.filter(
+    ([key, { secret, commands, section }]) => !secret && !commands && section !== 'Other' && key !== 'initCommand',
+  );
+  return Object.fromEntries(recorded.map(([key, { name }]) => [name, valueFor(key)]));
 }

@@ -1,8 +1,8 @@
 import type { Problem } from '../base/problem.js';
 import type { Settings } from '../config/settings.js';
-import type { Connection } from './connection.js';
-import type { SqlError } from './errors.js';
-import { Servers } from './servers.js';
+import { Servers } from './connect/servers.js';
+import type { Connection } from './session/connection.js';
+import type { SqlError } from './wire/errors.js';
 
 export interface ServerFigure {
   name: string;

@@ -1,25 +1,25 @@
-import type { Linked } from '../base/chain.js';
 import type { Literal } from '../base/literal.js';
 import { Failure, messageOf } from '../base/problem.js';
+import type { Queued } from '../base/queue.js';
 import type { Random } from '../base/random.js';
 import { LONGEST_TIMER_MS } from '../base/units.js';
 import type { Settings } from '../config/settings.js';
-import type { Connection, ReplyHandler } from '../db/connection.js';
-import { SqlError } from '../db/errors.js';
+import type { Connection, ReplyHandler } from '../db/session/connection.js';
 import { queryCommand, useCommand } from '../db/wire/commands.js';
+import { SqlError } from '../db/wire/errors.js';
 import { QueryTemplate } from '../db/wire/template.js';
 import { type Action, Cursor } from '../workload/cursor.js';
 import { type Effect, xaStepsOf } from '../workload/effects.js';
 import type { Query, Script } from '../workload/script.js';
 import { type Counters, toNumber } from '../workload/values/value.js';
-import { Leftovers } from './leftovers.js';
-import { runProgram } from './program-runner.js';
+import { runProgram } from './javascript.js';
+import { SessionChanges } from './session-changes.js';
 
-/** Whoever starts executions: the engine, a stage, or a comparison. */
-export interface Host {
+/** What a script runs in: a paced run, a stage, or `versus`. */
+export interface ExecutionContext {
   readonly settings: Settings;
-  readonly counters: Counters;
-  readonly defines: ReadonlyMap<string, Literal>;
+  counters: Counters;
+  defines: ReadonlyMap<string, Literal>;
   /** A statement has been answered. */
   answered(rows: number): void;
   /** `first` says that this is the error that fails the script; under `--force` more may follow. */
@@ -38,7 +38,7 @@ const USE: Effect[] = [{ kind: 'use' }];
  * One script from its due time to its end. This is the hot path: it runs on callbacks, so that a statement costs
  * no promise.
  */
-export class Execution implements Linked<Execution>, ReplyHandler {
+export class Execution implements Queued<Execution>, ReplyHandler {
   previous: Execution | undefined;
   next: Execution | undefined;
   /** When the engine saw that it was due, and when it got its connection. */
@@ -46,7 +46,9 @@ export class Execution implements Linked<Execution>, ReplyHandler {
   startMs: number;
   connection!: Connection;
   cursor!: Cursor;
-  leftovers: Leftovers | undefined;
+  changes: SessionChanges | undefined;
+  /** An idle connection was there for it. */
+  promised = false;
   failed = false;
   over = false;
   /** The timer of a sleep. */
@@ -54,7 +56,7 @@ export class Execution implements Linked<Execution>, ReplyHandler {
   private effects: readonly Effect[] | undefined;
 
   constructor(
-    readonly host: Host,
+    readonly context: ExecutionContext,
     readonly script: Script,
     readonly random: Random,
     readonly dueMs: number,
@@ -65,7 +67,7 @@ export class Execution implements Linked<Execution>, ReplyHandler {
 
   start(connection: Connection, onDraw?: Cursor['onDraw']): void {
     this.connection = connection;
-    this.cursor = new Cursor(this.script, this.random, this.host.counters);
+    this.cursor = new Cursor(this.script, this.random, this.context.counters);
     this.cursor.onDraw = onDraw;
     if (this.script.program) void runProgram(this, this.script.program).then(() => this.finish());
     else if (!this.proceed()) setImmediate(() => this.finish());
@@ -81,14 +83,14 @@ export class Execution implements Linked<Execution>, ReplyHandler {
     if (this.over) return;
     this.answered(error);
     if (error) this.fail(this.cursor.line, error);
-    const stops = error && (!this.host.settings.force || this.connection.lost);
+    const stops = error && (!this.context.settings.force || this.connection.lost);
     if (stops || !this.proceed()) this.finish();
   }
 
   fail(line: number, error: SqlError): void {
     const first = !this.failed;
     this.failed = true;
-    this.host.failed(this, line, error, first);
+    this.context.failed(this, line, error, first);
   }
 
   /** Notes what a statement may leave behind. `write` gives it as it is about to be sent. */
@@ -97,13 +99,13 @@ export class Execution implements Linked<Execution>, ReplyHandler {
     const { backslashEscapes } = this.connection.session;
     const xa = write && effects.some(({ kind }) => kind === 'xa');
     this.effects = effects;
-    this.leftovers ??= new Leftovers();
-    this.leftovers.sending(effects, xa ? xaStepsOf(write(), this.script.encoding, backslashEscapes) : undefined);
+    this.changes ??= new SessionChanges();
+    this.changes.sending(effects, xa ? xaStepsOf(write(), this.script.encoding, backslashEscapes) : undefined);
   }
 
   answered(error: SqlError | undefined): void {
-    this.host.answered(this.connection.reader.rows);
-    if (this.effects) this.leftovers?.answered(this.effects, error, this.connection);
+    this.context.answered(this.connection.reader.rows);
+    if (this.effects) this.changes?.answered(this.effects, error, this.connection);
     this.effects = undefined;
   }
 
@@ -141,15 +143,15 @@ export class Execution implements Linked<Execution>, ReplyHandler {
   }
 
   private query(query: Query): void {
-    const { connection, cursor, host, script } = this;
+    const { connection, cursor, context, script } = this;
     if (query.effects.length > 0) this.sending(query.effects, () => cursor.write(query, this.quoter()));
-    if (host.intercept) {
+    if (context.intercept) {
       const answer = (error?: SqlError): void => this.onReply(error);
-      host.intercept(this, cursor.write(query, this.quoter()), query.line).then(() => answer(), answer);
+      context.intercept(this, cursor.write(query, this.quoter()), query.line).then(() => answer(), answer);
       return;
     }
     // A prepared statement stays with the database that it was prepared in, so none is used after a USE.
-    if (host.settings.prepared && query.preparable && this.speaksUtf8() && !this.leftovers?.changedDatabase) {
+    if (context.settings.prepared && query.preparable && this.speaksUtf8() && !this.changes?.changedDatabase) {
       const values: Literal[] = [];
       const sql = cursor.bind(query, values);
       if (values.length <= MAX_PARAMETERS) {
@@ -170,6 +172,6 @@ export class Execution implements Linked<Execution>, ReplyHandler {
   private finish(): void {
     if (this.over) return;
     this.over = true;
-    this.host.finished(this);
+    this.context.finished(this);
   }
 }

@@ -25,6 +25,17 @@ export class Ledger {
     tallyOf(this.interval, this.labels.of(script))[outcome] += count;
   }
 
+  /** Scripts that came due while connsim was not there to take them. */
+  missed(script: string, count: number): void {
+    this.interval.scheduled += count;
+    this.notOk(script, 'dropped', count);
+  }
+
+  answered(rows: number): void {
+    this.interval.statements++;
+    this.interval.rows += rows;
+  }
+
   error(script: string, line: number, { code, message }: { code: string; message: string }): void {
     addError(this.interval, { script: this.labels.of(script), code, count: 1, line, message });
     if (this.errors.push({ timeMs: Date.now(), script, line, code, message }) >= ERROR_BATCH) this.flushErrors();

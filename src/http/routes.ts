@@ -1,15 +1,24 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { badInput, messageOf } from '../base/problem.js';
-import type { Run } from '../engine/run.js';
 import { METRICS_CONTENT_TYPE } from '../output/metrics.js';
-import { encodeInterval } from '../results/format.js';
-import { LiveView } from './live-view.js';
+import type { Snapshot } from '../page/live-view.js';
+import type { State, Status } from '../results/summary.js';
 
 /** What the routes show and steer. */
 export interface Subject {
-  run: Run;
+  /** The run's state if it can take no change now. */
+  notSteerable(): State | undefined;
+  /** Brought up to this moment. */
+  status(): Promise<Status>;
+  /** The histograms behind the status, by which the answers of several runs are summed. */
+  totals(): object;
+  snapshot(final: boolean): Promise<Snapshot>;
+  /** These two throw a `Failure`, and change nothing, if something is wrong. */
+  change(request: unknown): void;
+  reload(): Promise<void>;
   metrics(): Promise<Buffer>;
-  stop(by: string): void;
+  /** Gives the state that the run is then in. */
+  stop(by: string): State;
   /** The final summary, once there is one. */
   result: Promise<object>;
 }
@@ -25,17 +34,17 @@ function parseBody(body: unknown): unknown {
 }
 
 export function addRoutes(app: FastifyInstance, subject: Subject): void {
-  const { run } = subject;
-  const view = new LiveView(run);
   const withTotals = (answer: object, { query }: FastifyRequest<Query>): object =>
-    query.totals === 'true'
-      ? { ...answer, seed: run.settings.seed, totals: encodeInterval(run.totals.measured, false) }
-      : answer;
-  const status = async (request: FastifyRequest<Query>): Promise<object> => {
-    await run.refresh();
-    return withTotals(run.status(), request);
-  };
-  const notNow = (reply: FastifyReply): FastifyReply => reply.code(409).send({ error: `the run is ${run.state}` });
+    query.totals === 'true' ? { ...answer, ...subject.totals() } : answer;
+  const status = async (request: FastifyRequest<Query>): Promise<object> => withTotals(await subject.status(), request);
+  const steering =
+    (steer: (request: FastifyRequest<Query>) => unknown) =>
+    async (request: FastifyRequest<Query>, reply: FastifyReply): Promise<object> => {
+      const state = subject.notSteerable();
+      if (state) return reply.code(409).send({ error: `the run is ${state}` });
+      await steer(request);
+      return status(request);
+    };
 
   app.get('/healthz', async () => 'ok\n');
 
@@ -44,34 +53,27 @@ export function addRoutes(app: FastifyInstance, subject: Subject): void {
   app.get<Query>('/status', status);
 
   app.post<Query>('/stop', async (request, reply) => {
-    subject.stop('POST /stop');
-    return request.query.wait === 'true'
-      ? withTotals(await subject.result, request)
-      : reply.code(202).send({ state: run.state });
+    const state = subject.stop('POST /stop');
+    return request.query.wait === 'true' ? withTotals(await subject.result, request) : reply.code(202).send({ state });
   });
 
-  app.patch<Query>('/settings', async (request, reply) => {
-    if (!run.steerable) return notNow(reply);
-    run.change(parseBody(request.body));
-    return status(request);
-  });
+  app.patch<Query>(
+    '/settings',
+    steering(({ body }) => subject.change(parseBody(body))),
+  );
 
-  app.post<Query>('/reload', async (request, reply) => {
-    if (!run.steerable) return notNow(reply);
-    await run.reload();
-    return status(request);
-  });
+  app.post<Query>(
+    '/reload',
+    steering(() => subject.reload()),
+  );
 
   app.get('/', async (_request, reply) => {
-    const { html, policy } = (await import('../output/html/live-page.js')).livePage();
+    const { html, policy } = (await import('../page/live-page.js')).livePage();
     return reply
       .type('text/html; charset=utf-8')
       .header('content-security-policy', `${policy}; frame-ancestors 'none'`)
       .send(html);
   });
 
-  app.get<Query>('/live', async (request) => {
-    await (request.query.wait === 'true' ? subject.result : run.refresh());
-    return view.snapshot();
-  });
+  app.get<Query>('/live', (request) => subject.snapshot(request.query.wait === 'true'));
 }

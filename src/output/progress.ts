@@ -1,5 +1,5 @@
 import { formatClock, formatNumber, formatSeconds } from '../base/units.js';
-import type { Limit, Status } from '../stats/summary.js';
+import type { Limit, Status } from '../results/summary.js';
 import { describeOutage } from './summary.js';
 import type { Terminal } from './terminal.js';
 

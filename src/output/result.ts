@@ -1,17 +1,8 @@
 import { formatNumber, plural } from '../base/units.js';
-import type { Verdict } from '../results/thresholds.js';
-import type { Summary } from '../stats/summary.js';
-import type { Block } from './document.js';
+import type { Result } from '../results/result.js';
+import { type Block, renderText } from './document.js';
 import { summaryBlocks } from './summary.js';
-
-/** A finished run's summary, with its verdicts and what it left on disk. */
-export interface Result extends Summary {
-  thresholds: Verdict[];
-  record?: string;
-  error_log?: { path: string; errors: number; rotated: boolean; lines_lost: number };
-  /** What the figures lack, where they are not of a whole run. */
-  lacking?: string;
-}
+import type { Terminal } from './terminal.js';
 
 function describeErrorLog({ path, errors, rotated, lines_lost }: NonNullable<Result['error_log']>): string {
   if (errors === 0) return 'No SQL errors.';
@@ -32,4 +23,11 @@ export function closingLines({ error_log, record, thresholds, lacking }: Result)
 
 export function resultBlocks(result: Result): Block[] {
   return [...summaryBlocks(result), closingLines(result).join('\n')].filter(Boolean);
+}
+
+export function printResult(result: Result, json: boolean, terminal: Terminal): void {
+  if (json) {
+    terminal.say(closingLines(result).join('\n'));
+    terminal.json(result);
+  } else terminal.result(renderText(resultBlocks(result)));
 }

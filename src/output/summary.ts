@@ -1,7 +1,8 @@
 import { oneLine } from '../base/problem.js';
 import { formatClock, formatNumber, formatSeconds, plural } from '../base/units.js';
+import type { Status, Summary } from '../results/summary.js';
+import type { Percentiles } from '../stats/figures.js';
 import { OUTCOMES } from '../stats/interval.js';
-import type { Percentiles, Status, Summary } from '../stats/summary.js';
 import type { Block } from './document.js';
 
 const MAX_ROWS = 30;
@@ -104,4 +105,11 @@ export function summaryBlocks(summary: Summary): Block[] {
     [1, 2, 3],
   );
   return [...blocks, ...outageBlocks(summary)];
+}
+
+/** What a live run is set to. */
+export function describeSettings({ state, rate, pool, remaining_seconds }: Status): string {
+  const bounds = [...new Set([rate.qpm_low, rate.qpm_high])].map(formatNumber).join(' to ');
+  const left = remaining_seconds === null ? 'until stopped' : `${formatClock(remaining_seconds)} left`;
+  return `Now ${state}: ${rate.unpaced ? 'unpaced' : `${bounds} a minute`}, ${plural(pool.size, 'connection')}, ${left}.`;
 }

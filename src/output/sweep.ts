@@ -1,14 +1,12 @@
 import { formatNumber, formatSeconds, plural } from '../base/units.js';
-import type { StepResult } from '../results/sweep.js';
-import type { Plot } from '../stats/plot.js';
+import type { StepResult, Sweep, Swept } from '../results/sweep.js';
 import type { CsvRow } from './csv.js';
+import type { Answer } from './document.js';
 import { renderTable, type Table } from './table.js';
-
-export type Swept = 'connections' | 'qpm';
 
 const BAR_WIDTH = 40;
 
-export function sweepTable(steps: StepResult[], swept: Swept): Table {
+function sweepTable(steps: StepResult[], swept: Swept): Table {
   const judged = steps.some(({ meets }) => meets !== null);
   return {
     header: [
@@ -41,7 +39,7 @@ export function sweepTable(steps: StepResult[], swept: Swept): Table {
 }
 
 /** p99 as bars. The scale is logarithmic, since a step past the limit is slower by powers of ten. */
-export function sweepSketch(steps: StepResult[], swept: Swept): string {
+function sweepSketch(steps: StepResult[], swept: Swept): string {
   const logs = steps.map(({ latency_seconds: { p99 } }) => (p99 ? Math.log10(p99) : Number.NaN));
   const known = logs.filter(Number.isFinite);
   const floor = Math.min(...known) - 0.3;
@@ -52,24 +50,7 @@ export function sweepSketch(steps: StepResult[], swept: Swept): string {
   return renderTable({ header: [swept, 'p99, on a log scale'], rows, words: [1] });
 }
 
-export function sweepPlots(steps: StepResult[], swept: Swept): Plot[] {
-  const axis = { xLabel: swept, x: steps.map((step) => step[swept] ?? 0) };
-  const latencies = (['p50', 'p95', 'p99'] as const).map((label) => ({
-    label,
-    values: steps.map((step) => step.latency_seconds[label]),
-  }));
-  return [
-    { ...axis, title: `Latency by ${swept}`, unit: 'seconds', lines: latencies },
-    {
-      ...axis,
-      title: `Scripts per minute by ${swept}`,
-      unit: 'count',
-      lines: [{ label: 'achieved', values: steps.map((step) => step.achieved_qpm) }],
-    },
-  ];
-}
-
-export function sweepCsv(steps: StepResult[]): CsvRow[] {
+function sweepCsv(steps: StepResult[]): CsvRow[] {
   return steps.map(
     ({
       connections,
@@ -97,11 +78,22 @@ export function sweepCsv(steps: StepResult[]): CsvRow[] {
   );
 }
 
-export function sweepSentence(best: StepResult | undefined, swept: Swept, thresholds: string[]): string {
+function sweepSentence(best: StepResult | undefined, swept: Swept, thresholds: string[]): string {
   if (thresholds.length === 0) return "Give --threshold, such as 'p99<50ms', to have the best step named.";
   const goal = thresholds.join(' and ');
   if (!best) return `No ${swept === 'qpm' ? 'rate' : 'pool size'} that was tried meets ${goal}.`;
   return swept === 'qpm'
     ? `The highest rate that meets ${goal} is ${formatNumber(best.qpm ?? 0)} a minute.`
     : `The smallest pool that meets ${goal} is ${plural(best.connections, 'connection')}.`;
+}
+
+export function sweepAnswer({ swept, steps, best }: Sweep, thresholds: string[]): Answer {
+  const sentence = sweepSentence(best, swept, thresholds);
+  return {
+    title: `connsim sweep of ${swept}`,
+    blocks: [sweepTable(steps, swept), sentence],
+    sketch: sweepSketch(steps, swept),
+    json: { swept, steps, best: best?.[swept] ?? null, conclusion: sentence },
+    csv: sweepCsv(steps),
+  };
 }

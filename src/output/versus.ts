@@ -1,16 +1,9 @@
 import { oneLine } from '../base/problem.js';
-import { formatNumber, formatSeconds } from '../base/units.js';
-import type { Placing } from '../results/ranking.js';
+import { formatNumber, formatSeconds, plural } from '../base/units.js';
+import type { Standing, VersusResult } from '../results/ranking.js';
 import type { CsvRow } from './csv.js';
-import type { Block } from './document.js';
+import type { Answer } from './document.js';
 import type { Table } from './table.js';
-
-/** The ranking on one set of values, or on all of them. */
-export interface Standing {
-  values: string;
-  ranking: Placing[];
-  refused: { script: string; code: string; message: string }[];
-}
 
 function standingTable({ values, ranking, refused }: Standing): Table {
   const placed = ranking.map(({ script, rank, tied, seconds, ratio }, at) => [
@@ -34,22 +27,13 @@ function standingTable({ values, ranking, refused }: Standing): Table {
   };
 }
 
-export function versusSentence({ ranking }: Standing): string {
+function versusSentence({ ranking }: Standing): string {
   const leaders = ranking.filter(({ rank }) => rank === 1).map(({ script }) => oneLine(script));
   if (leaders.length === 0) return 'No script ran on every set of values.';
   return leaders.length > 1 ? `It is a tie between ${leaders.join(' and ')}.` : `${leaders[0]} is the fastest.`;
 }
 
-export function versusBlocks(sameRows: string, bySet: Standing[], overall: Standing): Block[] {
-  return [
-    sameRows,
-    ...(bySet.length > 1 ? bySet : []).map(standingTable),
-    standingTable(overall),
-    versusSentence(overall),
-  ];
-}
-
-export function versusCsv(standings: Standing[]): CsvRow[] {
+function versusCsv(standings: Standing[]): CsvRow[] {
   const empty = { rank: null, tied: null, seconds: null, low_seconds: null, high_seconds: null, ratio: null };
   return standings.flatMap(({ values, ranking, refused }) => [
     ...ranking.map(({ script, rank, tied, seconds, ratio }) => ({
@@ -65,4 +49,26 @@ export function versusCsv(standings: Standing[]): CsvRow[] {
     })),
     ...refused.map(({ script, code, message }) => ({ values, script, ...empty, refused: `${code} ${message}` })),
   ]);
+}
+
+export function versusAnswer(result: VersusResult, ordered: boolean): Answer {
+  const title = 'connsim versus';
+  if (!result.equal) {
+    const { difference } = result;
+    const blocks = [oneLine(`The scripts do not return the same rows. ${difference}`)];
+    return { title, blocks, json: result, csv: [{ difference }] };
+  }
+  const { overall, bySet } = result;
+  const conclusion = versusSentence(overall);
+  return {
+    title,
+    blocks: [
+      `The scripts return the same rows${ordered ? ', in the same order,' : ''} on ${plural(bySet.length, 'set')} of values.`,
+      ...(bySet.length > 1 ? bySet : []).map(standingTable),
+      standingTable(overall),
+      conclusion,
+    ],
+    json: { equal: true, overall, by_set: bySet, conclusion },
+    csv: versusCsv([overall, ...bySet]),
+  };
 }

@@ -14,11 +14,11 @@ import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { badInput } from '../base/problem.js';
 import { MEGABYTE } from '../base/units.js';
-import type { Summary } from '../stats/summary.js';
 import type { Header } from './format.js';
 import { readHeader } from './reader.js';
+import type { Summary } from './summary.js';
 
-export interface Listed {
+interface Listed {
   path: string;
   header: Header;
 }
@@ -42,7 +42,7 @@ export function enlist(runId: string, path: string): void {
 }
 
 /** The records in the usual place, oldest first. */
-export async function listRuns(): Promise<Listed[]> {
+async function listRuns(): Promise<Listed[]> {
   const directory = recordsDirectory();
   const runs: Listed[] = [];
   for (const name of existsSync(directory) ? readdirSync(directory) : []) {
@@ -56,7 +56,7 @@ export async function listRuns(): Promise<Listed[]> {
 }
 
 /** The summary on a record's last line, found without reading the rest. */
-export function lastSummary(path: string): Summary | undefined {
+function lastSummary(path: string): Summary | undefined {
   const descriptor = openSync(path, 'r');
   try {
     const { size } = fstatSync(descriptor);
@@ -88,4 +88,32 @@ export async function findRuns(word: string): Promise<string[]> {
   if (found === byId && found.length > 1)
     throw badInput(`${found.length} runs begin with '${word}'`, 'Give more of the id.');
   return found.map(({ path }) => path);
+}
+
+/** One line of `connsim runs`, and of its JSON. The figures are null for a run that did not finish. */
+export interface RunEntry extends Pick<Header, 'run_id' | 'label' | 'started_at'> {
+  server: string;
+  finished: boolean;
+  elapsed_seconds: number | null;
+  scripts: Summary['scripts'] | null;
+  latency_seconds: Summary['latency_seconds'] | null;
+  record: string;
+}
+
+export async function describeRuns(): Promise<RunEntry[]> {
+  return (await listRuns()).map(({ path, header: { run_id, label, started_at, server } }) => {
+    const summary = lastSummary(path);
+    const { elapsed_seconds = null, scripts = null, latency_seconds = null } = summary ?? {};
+    return {
+      run_id,
+      label,
+      started_at,
+      server: server.address,
+      finished: summary !== undefined,
+      elapsed_seconds,
+      scripts,
+      latency_seconds,
+      record: path,
+    };
+  });
 }

@@ -1,6 +1,6 @@
+import { achieved } from '../stats/figures.js';
 import { quantileMs } from '../stats/histogram.js';
 import { addTally, emptyTally, ended, type Interval, overall, type Tally } from '../stats/interval.js';
-import { achieved } from '../stats/summary.js';
 import {
   difference,
   type Estimate,

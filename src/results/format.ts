@@ -1,7 +1,7 @@
 // The lines of a run record, as docs/records.md describes them. Every later version must read what this one writes.
 import { addHistogram, emptyHistogram, type Histogram } from '../stats/histogram.js';
 import { addError, emptyInterval, type Interval, OUTCOMES, tallyOf } from '../stats/interval.js';
-import type { Outage } from '../stats/outage.js';
+import type { Outage } from '../stats/outage-reports.js';
 
 export const FORMAT = 'connsim-run';
 export const FORMAT_VERSION = 1;

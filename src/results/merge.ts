@@ -1,10 +1,13 @@
-import { badInput } from '../base/problem.js';
+import { badInput, type Problem } from '../base/problem.js';
+import { newRunId } from '../base/run-id.js';
 import { formatClock } from '../base/units.js';
 import { append, combine, emptyInterval, type Interval } from '../stats/interval.js';
 import { boundaryAfter, type Header } from './format.js';
-import type { PastRun } from './past-run.js';
+import { type PastRun, readRun } from './past-run.js';
 import { readEntries } from './reader.js';
-import type { RecordWriter } from './writer.js';
+import { type Result, resultOf } from './result.js';
+import type { Threshold } from './thresholds.js';
+import { RecordWriter } from './writer.js';
 
 /** What all shards of one load have in common. */
 const LOAD_SETTINGS =
@@ -22,7 +25,7 @@ function loadOf({ seed, workload, shard, settings }: Header): Record<string, unk
 }
 
 /** Refuses records that cannot be summed. Of the others it says what they lack, and what else is worth knowing. */
-export function surveyShards(runs: [PastRun, ...PastRun[]]): { lacking: string[]; remarks: string[] } {
+function surveyShards(runs: [PastRun, ...PastRun[]]): { lacking: string[]; remarks: string[] } {
   const [first] = runs;
   for (const run of runs) {
     if (run.header.merged) throw badInput(`${run.path} is a merged record`, "Merge the shards' own records.");
@@ -69,7 +72,7 @@ interface Source {
 }
 
 /** Sums the records' intervals on the run's clock, as streams. */
-export async function writeMerged(runs: PastRun[], writer: RecordWriter): Promise<void> {
+async function writeMerged(runs: PastRun[], writer: RecordWriter): Promise<void> {
   const sources: Source[] = runs.map(({ path, header }) => ({ entries: readEntries(path), shard: header.shard.index }));
   const advance = async (source: Source): Promise<void> => {
     for (source.head = undefined; !source.head; ) {
@@ -104,4 +107,32 @@ export async function writeMerged(runs: PastRun[], writer: RecordWriter): Promis
     writer.interval(sum, place < 0);
     endMs = sum.endMs;
   }
+}
+
+/** Writes the shards' sum as one ordinary record, and judges it. */
+export async function mergeRuns(
+  runs: [PastRun, ...PastRun[]],
+  { out, label, thresholds }: { out: string; label: string | undefined; thresholds: Threshold[] },
+  warn: (problem: Problem) => void,
+): Promise<Result> {
+  const [{ header }] = runs;
+  const { lacking, remarks } = surveyShards(runs);
+  for (const message of [...lacking, ...remarks]) warn({ message });
+  const shard = { index: 0, count: 1 };
+  const writer = new RecordWriter(out, warn);
+  writer.header({
+    ...header,
+    run_id: newRunId(),
+    label: label ?? header.label,
+    started_at: runs.map((run) => run.header.started_at).sort()[0] as string,
+    shard,
+    settings: { ...header.settings, shard, threshold: thresholds.map(({ text }) => text) },
+    merged: { runs: runs.map((run) => run.header.run_id), lacking },
+  });
+  await writeMerged(runs, writer);
+  // The summary is made as that of any record is, by reading it.
+  writer.flush();
+  const result = resultOf({ ...(await readRun(out)), lacking: lacking.join(', and ') || undefined }, thresholds);
+  writer.close({ ...result, record: undefined });
+  return result;
 }

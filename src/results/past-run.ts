@@ -1,9 +1,10 @@
 import { History } from '../stats/history.js';
 import { append, carryOver, emptyInterval, type Interval } from '../stats/interval.js';
-import type { Course, Note } from '../stats/snapshot.js';
-import { type Summary, summaryOf } from '../stats/summary.js';
+import { Thinning } from '../stats/thinning.js';
+import type { Course, Note } from './course.js';
 import type { Header } from './format.js';
 import { readEntries, readHeader } from './reader.js';
+import { type Summary, summaryOf } from './summary.js';
 
 const MAX_SLICES = 60;
 const MAX_NOTES = 10_000;
@@ -21,27 +22,10 @@ export interface PastRun extends Course {
   lacking: string | undefined;
 }
 
-class Slices {
-  list: Interval[] = [];
-  private stepMs = 1000;
-
-  add(interval: Interval): void {
-    const last = this.list.at(-1);
-    const short = ({ startMs, endMs }: Interval, ms: number): boolean => endMs - startMs < ms;
-    if (last && (short(last, this.stepMs * 0.75) || short(interval, 500))) append(last, interval);
-    else this.list.push(append(emptyInterval(interval.startMs), interval));
-    if (this.list.length <= MAX_SLICES) return;
-    const { list } = this;
-    this.list = [];
-    this.stepMs *= 2;
-    for (const slice of list) this.add(slice);
-  }
-}
-
 export async function readRun(path: string): Promise<PastRun> {
   const header = await readHeader(path);
   const history = new History();
-  const slices = new Slices();
+  const slices = new Thinning<Interval>(MAX_SLICES, ({ startMs, endMs }) => endMs - startMs, append);
   const notes: Note[] = [];
   let warm: Interval | undefined;
   let measured: Interval | undefined;
@@ -55,7 +39,7 @@ export async function readRun(path: string): Promise<PastRun> {
       if (warmup) warm = append(warm ?? emptyInterval(interval.startMs), interval);
       else {
         measured = append(measured ?? (warm ? carryOver(warm) : emptyInterval(interval.startMs)), interval);
-        slices.add(interval);
+        slices.add(append(emptyInterval(interval.startMs), interval));
       }
     }
   }
@@ -86,7 +70,7 @@ export async function readRun(path: string): Promise<PastRun> {
     path,
     header,
     total,
-    slices: slices.list,
+    slices: slices.items,
     joinedMs: (warm ?? total).startMs,
     summary,
     series: history.series(),

@@ -33,3 +33,12 @@ export function rank(secondsByScript: Map<string, number[]>): Placing[] {
     tied: placings.some((other) => other !== placing && other.rank === placing.rank),
   }));
 }
+
+/** The ranking on one set of values, or on all of them. */
+export interface Standing {
+  values: string;
+  ranking: Placing[];
+  refused: { script: string; code: string; message: string }[];
+}
+
+export type VersusResult = { equal: false; difference: string } | { equal: true; overall: Standing; bySet: Standing[] };

@@ -2,9 +2,9 @@ import { createReadStream } from 'node:fs';
 import { badInput, Failure, reasonOf } from '../base/problem.js';
 import { MEGABYTE } from '../base/units.js';
 import type { Interval } from '../stats/interval.js';
-import type { Note } from '../stats/snapshot.js';
-import type { Summary } from '../stats/summary.js';
+import type { Note } from './course.js';
 import { decodeInterval, FORMAT, FORMAT_VERSION, type Header, type Line } from './format.js';
+import type { Summary } from './summary.js';
 
 const MAX_LINE = 64 * MEGABYTE;
 

@@ -1,6 +1,6 @@
+import { achieved, type Percentiles, percentiles, perMinute } from '../stats/figures.js';
 import { quantileMs } from '../stats/histogram.js';
 import { append, emptyInterval, ended, type Interval, overall } from '../stats/interval.js';
-import { achieved, type Percentiles, percentiles, perMinute } from '../stats/summary.js';
 import { mapRange, ofIndependent, type Range, rangeOf } from './statistics.js';
 import { judge, type Threshold, type Verdict } from './thresholds.js';
 
@@ -25,6 +25,15 @@ export interface StepResult extends Step {
   thresholds: Verdict[];
   /** Null with no threshold. */
   meets: boolean | null;
+}
+
+export type Swept = 'connections' | 'qpm';
+
+export interface Sweep {
+  swept: Swept;
+  steps: StepResult[];
+  /** The smallest pool, or the highest rate, that meets the thresholds. */
+  best: StepResult | undefined;
 }
 
 /** A step's trials, pooled as if they were one run. */

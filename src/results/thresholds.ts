@@ -1,8 +1,8 @@
-import { badInput, didYouMean } from '../base/problem.js';
+import { badInput, didYouMean, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
 import { formatNumber, formatPercent, formatSeconds, parseDurationMs, parseNumber } from '../base/units.js';
+import { achieved, perMinute } from '../stats/figures.js';
 import { countsUpTo, type Histogram, quantileMs } from '../stats/histogram.js';
 import { ended, type Interval, overall, type Tally } from '../stats/interval.js';
-import { achieved, perMinute } from '../stats/summary.js';
 
 const COUNTS: Record<string, (tally: Tally) => number> = {
   errors: ({ error, timeout }) => error + timeout,
@@ -130,4 +130,26 @@ export function isLost(threshold: Threshold, total: Interval, mostToCome: number
   return (
     histogram.count - (countsUpTo(histogram, [limit * 1000])[0] as number) > (1 - Number(percent) / 100) * mostInAll
   );
+}
+
+/** Throws a `Failure` with every faulty one. `scripts` are the names that have counts of their own, where known. */
+export function readThresholds(texts: readonly string[] = [], scripts?: string[]): Threshold[] {
+  const problems: Problem[] = [];
+  const thresholds = texts.flatMap((text) => {
+    try {
+      const threshold = parseThreshold(text);
+      if (scripts && threshold.script && !scripts.includes(threshold.script)) {
+        throw badInput(
+          `no script is counted as '${threshold.script}'`,
+          `${didYouMean(threshold.script, scripts)}connsim check lists the scripts.`,
+        );
+      }
+      return [threshold];
+    } catch (error) {
+      problems.push(...problemsOf(error, '--threshold'));
+      return [];
+    }
+  });
+  refuseIfAny(problems);
+  return thresholds;
 }

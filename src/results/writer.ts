@@ -2,7 +2,7 @@ import { closeSync, mkdirSync, openSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { badInput, cannotRun, codeOf, type Failure, type Problem, reasonOf } from '../base/problem.js';
 import { append, emptyInterval, type Interval } from '../stats/interval.js';
-import type { Note } from '../stats/snapshot.js';
+import type { Note } from './course.js';
 import { boundaryAfter, encodeInterval, type Header, type Line } from './format.js';
 
 export function wouldOverwrite(path: string): Failure {

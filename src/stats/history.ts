@@ -1,6 +1,7 @@
+import { achieved } from './figures.js';
 import { addHistogram, type Histogram, quantileMs } from './histogram.js';
 import { type Interval, overall } from './interval.js';
-import { achieved } from './summary.js';
+import { Thinning } from './thinning.js';
 
 const MAX_POINTS = 600;
 
@@ -39,10 +40,15 @@ export type Series = Record<
   (number | null)[]
 >;
 
-/** A run's course, for charts. Whenever it is full, neighbours are merged, so any length fits in the same memory. */
+function lengthen(point: Point, next: Point): void {
+  for (const sum of SUMS) point[sum] += next[sum];
+  addHistogram(point.latency, next.latency);
+  point.endMs = next.endMs;
+}
+
+/** A run's course, for charts. */
 export class History {
-  private points: Point[] = [];
-  private stepMs = 1000;
+  private readonly points = new Thinning<Point>(MAX_POINTS, ({ lengthMs }) => lengthMs, lengthen);
 
   add(interval: Interval): void {
     const lengthMs = interval.endMs - interval.startMs;
@@ -67,17 +73,12 @@ export class History {
       latency: all.latency,
     };
     // The last interval ends with the pool closed and no target, which says nothing about the time before.
-    if (lengthMs >= 500 && (open > 0 || interval.connecting > 0)) this.push(point);
-    if (this.points.length <= MAX_POINTS) return;
-    const { points } = this;
-    this.points = [];
-    this.stepMs *= 2;
-    for (const old of points) this.push(old);
+    if (lengthMs >= 500 && (open > 0 || interval.connecting > 0)) this.points.add(point);
   }
 
   series(): Series {
     const column = (value: (point: Point) => number | null): (number | null)[] =>
-      this.points.map((point) => {
+      this.points.items.map((point) => {
         const figure = value(point);
         return figure === null ? null : Number(figure.toPrecision(4));
       });
@@ -86,7 +87,7 @@ export class History {
     const latency = (share: number): (number | null)[] =>
       column((point) => (point.latency.count === 0 ? null : (quantileMs(point.latency, share) as number) / 1000));
     return {
-      seconds: this.points.map(({ endMs }) => Math.round(endMs) / 1000),
+      seconds: this.points.items.map(({ endMs }) => Math.round(endMs) / 1000),
       target: mean('targetMs'),
       achieved: mean('achieved', 60_000),
       failed: mean('failed', 60_000),
@@ -99,16 +100,5 @@ export class History {
       size: mean('sizeMs'),
       waiting: mean('waitingMs'),
     };
-  }
-
-  private push(point: Point): void {
-    const last = this.points.at(-1);
-    if (!last || last.lengthMs >= this.stepMs * 0.75) {
-      this.points.push(point);
-      return;
-    }
-    for (const sum of SUMS) last[sum] += point[sum];
-    addHistogram(last.latency, point.latency);
-    last.endMs = point.endMs;
   }
 }

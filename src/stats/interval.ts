@@ -1,5 +1,5 @@
 import { addHistogram, emptyHistogram, type Histogram } from './histogram.js';
-import { noteOutages, type Outage } from './outage.js';
+import { noteOutages, type Outage } from './outage-reports.js';
 
 export const OUTCOMES = ['ok', 'error', 'timeout', 'dropped', 'cancelled'] as const;
 export type Outcome = (typeof OUTCOMES)[number];

@@ -15,6 +15,8 @@ export class Totals {
   carried = 0;
   private second = emptyInterval(0);
   private readonly seconds: Interval[] = [];
+  /** The sum of the last few seconds, until more is added. */
+  private recentSum: Interval | undefined;
 
   constructor() {
     this.measured = this.lifetime;
@@ -22,10 +24,12 @@ export class Totals {
 
   /** For a shard that joins its load late. */
   startAt(ms: number): void {
+    this.recentSum = undefined;
     for (const interval of [this.lifetime, this.second]) Object.assign(interval, { startMs: ms, endMs: ms });
   }
 
   add(interval: Interval): void {
+    this.recentSum = undefined;
     append(this.lifetime, interval);
     append(this.second, interval);
     if (this.measured !== this.lifetime) append(this.measured, interval);
@@ -34,6 +38,7 @@ export class Totals {
   /** All that was added since the last call. */
   closeSecond(): Interval {
     const { second } = this;
+    this.recentSum = undefined;
     this.second = emptyInterval(second.endMs);
     const brief = { ...second, scripts: new Map([['', overall(second)]]), errors: new Map(), outages: new Map() };
     if (this.seconds.push(brief) > RECENT_SECONDS_KEPT) this.seconds.shift();
@@ -47,6 +52,11 @@ export class Totals {
 
   /** The last few seconds, with all scripts as one. */
   recent(): Interval {
+    this.recentSum ??= this.sumRecent();
+    return this.recentSum;
+  }
+
+  private sumRecent(): Interval {
     const { seconds, second } = this;
     let first = seconds.length;
     let scripts = second.scheduled;

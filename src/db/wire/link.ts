@@ -1,23 +1,8 @@
 import { writeSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
-import type { Connection as PublicDriver } from 'mysql2';
-import type { Endpoint } from '../endpoints.js';
+import type { Driver, Parser } from './driver.js';
 
-interface Parser {
-  execute(bytes: Buffer): void;
-}
-
-/** The parts of mysql2 that it does not publish. They are why its version is pinned. */
-export interface Driver extends PublicDriver {
-  stream: Socket;
-  packetParser: Parser;
-  _inflatedPacketsParser?: Parser;
-  sequenceId: number;
-  _clientCharsetUnknown: boolean;
-  _resetSequenceId(): void;
-  write(bytes: Buffer): void;
-  startTLS(onSecure: (error?: Error) => void): void;
-}
+export type Endpoint = { path: string } | { host: string; port: number };
 
 export interface Receiver {
   /** The bytes hold only until it returns. */

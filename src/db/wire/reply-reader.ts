@@ -1,5 +1,5 @@
-import { SqlError } from '../errors.js';
 import { MAX_PAYLOAD } from './commands.js';
+import { SqlError } from './errors.js';
 
 export const STATUS = {
   inTransaction: 1,

@@ -1,0 +1,133 @@
+import type { OptionKey, Section } from '../config/options.js';
+import type { Command } from './inputs.js';
+
+export interface CommandEntry {
+  /** What follows the name in help. */
+  operands?: string;
+  help: string;
+  /** Where the short help lists it. */
+  group: 'Load' | 'Live' | 'Scripts' | 'Results';
+  /** The shared flags that its own help lists: whole sections, and single options. */
+  uses: (Section | OptionKey)[];
+  /** It lists the problems of its flags itself, together with those of the scripts. */
+  readsScripts?: true;
+  /** A word among its flags is the database. */
+  takesDatabase?: true;
+  /** A command's code is loaded only when it is used. */
+  load(): Promise<Command>;
+}
+
+const REMOTE: OptionKey[] = ['runDir', 'token', 'json'];
+const WORKLOAD: OptionKey[] = ['sqlDir', 'workload', 'define', 'seed', 'json'];
+
+export const COMMANDS: Record<string, CommandEntry> = {
+  run: {
+    help: 'send the load; the same as connsim alone',
+    group: 'Load',
+    uses: ['Load', 'Scripts', 'Pool', 'Server', 'Watching', 'Results', 'Scale', 'Other'],
+    takesDatabase: true,
+    readsScripts: true,
+    load: async () => (await import('./commands/run.js')).run,
+  },
+  status: {
+    operands: '[ADDRESS…]',
+    help: 'show the live run',
+    group: 'Live',
+    uses: REMOTE,
+    load: async () => (await import('./commands/status.js')).status,
+  },
+  stop: {
+    operands: '[ADDRESS…]',
+    help: 'stop the live run, and print its summary',
+    group: 'Live',
+    uses: REMOTE,
+    load: async () => (await import('./commands/stop.js')).stop,
+  },
+  set: {
+    operands: '[ADDRESS…]',
+    help: "change the live run's --qpm_low, --qpm_high, --connections, --minutes or --paused",
+    group: 'Live',
+    uses: ['qpmLow', 'qpmHigh', 'connections', 'minutes', ...REMOTE],
+    load: async () => (await import('./commands/set.js')).set,
+  },
+  check: {
+    help: "show the scripts' statements and shares, without connecting",
+    group: 'Scripts',
+    uses: WORKLOAD,
+    readsScripts: true,
+    load: async () => (await import('./commands/check.js')).check,
+  },
+  prepare: {
+    help: "create and fill the workload's tables",
+    group: 'Scripts',
+    uses: [...WORKLOAD, 'force', 'Server'],
+    takesDatabase: true,
+    readsScripts: true,
+    load: async () => (await import('./commands/stages.js')).prepare,
+  },
+  teardown: {
+    help: 'drop the tables that prepare made',
+    group: 'Scripts',
+    uses: [...WORKLOAD, 'force', 'Server'],
+    takesDatabase: true,
+    readsScripts: true,
+    load: async () => (await import('./commands/stages.js')).teardown,
+  },
+  init: {
+    operands: '[DIR]',
+    help: 'write a starter simulator.cnf and sql/',
+    group: 'Scripts',
+    uses: ['sqlDir', 'workload'],
+    load: async () => (await import('./commands/init.js')).init,
+  },
+  runs: {
+    help: 'list past runs',
+    group: 'Results',
+    uses: ['json'],
+    load: async () => (await import('./commands/runs.js')).runs,
+  },
+  report: {
+    operands: '[RUN]',
+    help: "print a past run's summary; the latest unless one is named",
+    group: 'Results',
+    uses: ['thresholds', 'json'],
+    load: async () => (await import('./commands/report.js')).report,
+  },
+  compare: {
+    operands: 'A B',
+    help: 'say whether B is worse than A',
+    group: 'Results',
+    uses: ['json'],
+    load: async () => (await import('./commands/compare.js')).compare,
+  },
+  merge: {
+    operands: 'RECORD…',
+    help: "sum the shards' records into the one that --out names",
+    group: 'Results',
+    uses: ['out', 'label', 'thresholds', 'json'],
+    load: async () => (await import('./commands/merge.js')).merge,
+  },
+  sweep: {
+    help: 'try each of --connections=2,5,10 or --qpm=1000,2000',
+    group: 'Load',
+    uses: ['Load', 'Scripts', 'Pool', 'Server', 'thresholds', 'label', 'out', 'json', 'demo'],
+    takesDatabase: true,
+    readsScripts: true,
+    load: async () => (await import('./commands/sweep.js')).sweep,
+  },
+  versus: {
+    operands: '[SCRIPT…]',
+    help: 'check that scripts return the same rows, and rank their times',
+    group: 'Load',
+    uses: [...WORKLOAD, 'prepared', 'scriptTimeoutMs', 'Server', 'demo'],
+    readsScripts: true,
+    load: async () => (await import('./commands/versus.js')).versus,
+  },
+  import: {
+    operands: 'LOG --to DIR',
+    help: 'turn a slow log or a general log into a workload',
+    group: 'Scripts',
+    uses: ['json'],
+    load: async () => (await import('./commands/import.js')).importCommand,
+  },
+};

@@ -1,0 +1,21 @@
+import { badInput, EXIT } from '../../base/problem.js';
+import { OPTIONS } from '../../config/options.js';
+import { presetOf, recordedSettings } from '../../config/settings.js';
+import { comparisonAnswer } from '../../output/comparison.js';
+import { planOutput, present } from '../../page/present.js';
+import { compareRecords } from '../../results/comparison.js';
+import type { Command } from '../inputs.js';
+
+export const compare: Command = async ({ settings, operands }, terminal) => {
+  if (operands.length !== 2) {
+    throw badInput(
+      'connsim compare takes two sides',
+      'Each is a run, a label, or a list with commas: connsim compare previous latest',
+    );
+  }
+  await planOutput(settings, terminal);
+  const defaults = recordedSettings((key) => presetOf(OPTIONS[key]));
+  const comparison = await compareRecords(operands as [string, string], settings.tolerance, defaults);
+  await present(comparisonAnswer(comparison), settings, terminal);
+  return comparison.verdict === 'regression' ? EXIT.verdict : EXIT.ok;
+};

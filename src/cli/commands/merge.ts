@@ -1,0 +1,22 @@
+import { badInput } from '../../base/problem.js';
+import { printResult } from '../../output/result.js';
+import { findRuns } from '../../results/catalogue.js';
+import { mergeRuns } from '../../results/merge.js';
+import { type PastRun, readRun } from '../../results/past-run.js';
+import { verdictCode } from '../exit-codes.js';
+import { type Command, thresholdsFor } from '../inputs.js';
+
+export const merge: Command = async (invocation, terminal) => {
+  const { settings, operands, flagged } = invocation;
+  const out = flagged.has('out') ? settings.out : undefined;
+  const runs: PastRun[] = [];
+  for (const operand of operands) for (const path of await findRuns(operand)) runs.push(await readRun(path));
+  const [first, ...others] = runs;
+  if (!first || !out)
+    throw badInput('connsim merge needs records and --out', 'Write: connsim merge shard-*.jsonl --out=whole.jsonl');
+  const label = flagged.has('label') ? settings.label : undefined;
+  const plan = { out, label, thresholds: thresholdsFor(invocation, first) };
+  const result = await mergeRuns([first, ...others], plan, (problem) => terminal.warn(problem));
+  printResult(result, settings.json, terminal);
+  return verdictCode(result);
+};

@@ -1,0 +1,20 @@
+import { badInput } from '../../base/problem.js';
+import { reportAnswer } from '../../output/report.js';
+import { planOutput, present } from '../../page/present.js';
+import { findRuns } from '../../results/catalogue.js';
+import { drift } from '../../results/compare.js';
+import { readRun } from '../../results/past-run.js';
+import { resultOf } from '../../results/result.js';
+import { verdictCode } from '../exit-codes.js';
+import { type Command, thresholdsFor } from '../inputs.js';
+
+export const report: Command = async (invocation, terminal) => {
+  const { settings, operands } = invocation;
+  if (operands.length > 1)
+    throw badInput('connsim report takes one run', 'For several, there are connsim compare and connsim merge.');
+  await planOutput(settings, terminal);
+  const past = await readRun((await findRuns(operands[0] ?? 'latest')).at(-1) as string);
+  const result = resultOf(past, thresholdsFor(invocation, past));
+  await present(reportAnswer(past, result, drift(past.slices, settings.tolerance)), settings, terminal);
+  return verdictCode(result);
+};

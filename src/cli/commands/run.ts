@@ -1,0 +1,20 @@
+import { EXIT } from '../../base/problem.js';
+import { Login } from '../../db/connect/login.js';
+import { readThresholds } from '../../results/thresholds.js';
+import { checkRecordPath } from '../../run/recording.js';
+import { loadTraffic } from '../../workload/workload.js';
+import { acceptWorkload, askPassword, type Command, gather } from '../inputs.js';
+import { performRun } from '../perform-run.js';
+
+export const run: Command = async (invocation, terminal) => {
+  if (!invocation.settings.demo) await gather(invocation.problems, () => new Login(invocation.settings));
+  await gather(invocation.problems, () => checkRecordPath(invocation.settings));
+  await gather(invocation.problems, () => readThresholds(invocation.settings.thresholds));
+  const workload = await acceptWorkload(invocation, terminal, loadTraffic);
+  if (!invocation.settings.daemon) return performRun(invocation, workload, terminal);
+  await askPassword(invocation);
+  const { detach } = await import('../../run/daemon.js');
+  const daemon = await detach(new URL('../daemon-child.js', import.meta.url), invocation, terminal);
+  if (invocation.settings.json) terminal.json(daemon);
+  return EXIT.ok;
+};

@@ -1,0 +1,24 @@
+import { badInput, EXIT } from '../../base/problem.js';
+import { runStage } from '../../tasks/stages/stage.js';
+import type { Stage } from '../../workload/script.js';
+import { loadWorkload } from '../../workload/workload.js';
+import { acceptWorkload, type Command } from '../inputs.js';
+import { withServer } from '../target.js';
+
+export const prepare = stageCommand('prepare');
+export const teardown = stageCommand('teardown');
+
+function stageCommand(stage: Stage): Command {
+  return async (invocation, terminal) => {
+    const workload = await acceptWorkload(invocation, terminal, loadWorkload);
+    if (!workload.scripts.some((script) => script.stage === stage)) {
+      throw badInput(
+        `${workload.directory} has no ${stage} stage`,
+        `Begin a script with -- connsim: stage ${stage}, or name another workload with --workload or --sql-dir.`,
+      );
+    }
+    const statements = await withServer(invocation, (settings) => runStage(settings, workload, stage, terminal));
+    if (invocation.settings.json) terminal.json({ stage, statements });
+    return EXIT.ok;
+  };
+}

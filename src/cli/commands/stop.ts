@@ -1,0 +1,18 @@
+import { printResult } from '../../output/result.js';
+import type { Result } from '../../results/result.js';
+import { askAll } from '../../run/fleet.js';
+import { outlive, RunDir } from '../../run/run-dir.js';
+import type { Command } from '../inputs.js';
+
+export const stop: Command = async (invocation, terminal) => {
+  const { settings, operands } = invocation;
+  const holder = operands.length === 0 && new RunDir(settings.runDir).holder();
+  const { sum, exitCode } = await askAll<Result>(invocation, terminal, async (remote, query) => {
+    // A stop takes as long as the run's scripts do, so a run that does not answer at all is told apart first.
+    await remote.ask('GET', '/status');
+    return remote.ask('POST', `/stop?wait=true&${query}`, undefined, 0);
+  });
+  printResult({ thresholds: [], ...sum }, settings.json, terminal);
+  if (holder) await outlive(holder, 2000);
+  return exitCode;
+};

@@ -1,0 +1,37 @@
+import { EXIT } from '../../base/problem.js';
+import { contradictions } from '../../config/settings.js';
+import { sweepAnswer } from '../../output/sweep.js';
+import { sweepPlots } from '../../page/plots.js';
+import { planOutput, present } from '../../page/present.js';
+import type { Step } from '../../results/sweep.js';
+import { readThresholds } from '../../results/thresholds.js';
+import { scriptLabels } from '../../run/thresholds.js';
+import { applyDefaults, runSweep, stepSettings, stepsOf } from '../../tasks/sweep.js';
+import { loadTraffic } from '../../workload/workload.js';
+import { acceptWorkload, type Command, gather } from '../inputs.js';
+import { handleSignals } from '../signals.js';
+import { withServer } from '../target.js';
+
+export const sweep: Command = async (invocation, terminal) => {
+  const { settings, problems } = invocation;
+  await gather(problems, () => planOutput(settings, terminal));
+  await gather(problems, () => applyDefaults(invocation));
+  const steps = await gather(problems, () => stepsOf(settings));
+  if (problems.length === 0) problems.push(...contradictions(stepSettings(settings, steps[0] as Step)));
+  const workload = await acceptWorkload(invocation, terminal, loadTraffic);
+  const thresholds = readThresholds(settings.thresholds, scriptLabels(workload));
+  settings.connections = (steps.at(-1) as Step).connections;
+  const foreground = { terminal, handleSignals };
+  const found = await withServer(invocation, (base) => runSweep(steps, base, workload, thresholds, foreground));
+  const { steps: results, swept, best } = found;
+  terminal.say('');
+  await present(
+    { ...sweepAnswer(found, settings.thresholds ?? []), plots: sweepPlots(results, swept) },
+    settings,
+    terminal,
+  );
+  if (thresholds.length > 0 && !best) return EXIT.verdict;
+  return results.length > 0 && results.every(({ latency_seconds }) => latency_seconds.p50 === null)
+    ? EXIT.failed
+    : EXIT.ok;
+};

@@ -1,0 +1,46 @@
+import { statSync } from 'node:fs';
+import { badInput, EXIT } from '../../base/problem.js';
+import { versusAnswer } from '../../output/versus.js';
+import { planOutput, present } from '../../page/present.js';
+import { describeTarget } from '../../run/announce.js';
+import { prepareDemo } from '../../tasks/stages/stage.js';
+import { DEFAULT_ROUNDS, LEAST_ROUNDS, Versus } from '../../tasks/versus/versus.js';
+import { isTraffic, loadTraffic, type WorkloadChoice } from '../../workload/workload.js';
+import { acceptWorkload, type Command, gather } from '../inputs.js';
+import { handleSignals } from '../signals.js';
+import { withServer } from '../target.js';
+
+function choiceOf(settings: WorkloadChoice, operands: string[]): WorkloadChoice {
+  const [only, another] = operands;
+  if (only === undefined) return settings;
+  const isDirectory = another === undefined && statSync(only, { throwIfNoEntry: false })?.isDirectory();
+  return {
+    ...settings,
+    workload: undefined,
+    sqlDir: isDirectory ? only : '.',
+    files: isDirectory ? undefined : [...new Set(operands)],
+  };
+}
+
+export const versus: Command = async (invocation, terminal) => {
+  const { settings, operands, problems } = invocation;
+  await gather(problems, () => planOutput(settings, terminal));
+  if ((settings.trials ?? DEFAULT_ROUNDS) < LEAST_ROUNDS) {
+    problems.push({ where: '--trials', message: 'that is too few to rank by', hint: `Give ${LEAST_ROUNDS} or more.` });
+  }
+  const workload = await acceptWorkload(invocation, terminal, (choice) => loadTraffic(choiceOf(choice, operands)));
+  const scripts = workload.scripts.filter(isTraffic);
+  if (scripts.length < 2 || scripts.some(({ program }) => program)) {
+    throw badInput('connsim versus needs two .sql scripts or more', 'Write: connsim versus a.sql b.sql');
+  }
+  const result = await withServer(invocation, async (target) => {
+    terminal.say(`${describeTarget(target)} (seed ${target.seed})`);
+    await prepareDemo(target, workload, terminal);
+    const task = new Versus(target, scripts, workload, terminal);
+    handleSignals({ stop: () => task.stop() });
+    return task.perform();
+  });
+  if (result.equal) terminal.say('');
+  await present(versusAnswer(result, settings.ordered), settings, terminal);
+  return result.equal ? EXIT.ok : EXIT.verdict;
+};

@@ -1,0 +1,32 @@
+import type { Invocation } from '../config/settings.js';
+import { printResult } from '../output/result.js';
+import type { Terminal } from '../output/terminal.js';
+import { LiveRun } from '../run/live-run.js';
+import { prepareDemo } from '../tasks/stages/stage.js';
+import type { Workload } from '../workload/workload.js';
+import { exitCodeOf } from './exit-codes.js';
+import { handleSignals } from './signals.js';
+import { withServer } from './target.js';
+
+/** A whole run, in the foreground or as the daemon. Resolves to the exit code. */
+export function performRun(
+  invocation: Invocation,
+  workload: Workload,
+  terminal: Terminal,
+  onReady?: () => void,
+): Promise<number> {
+  terminal.reportsLoss = true;
+  return withServer(invocation, async (settings) => {
+    await prepareDemo(settings, workload, terminal);
+    const live = new LiveRun(settings, workload, { terminal, handleSignals });
+    try {
+      const result = await live.perform(onReady);
+      printResult(result, settings.json, terminal);
+      const exitCode = exitCodeOf(result, terminal);
+      await live.linger();
+      return exitCode;
+    } finally {
+      await live.close();
+    }
+  });
+}

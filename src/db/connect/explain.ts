@@ -1,0 +1,59 @@
+import { cannotRun, type Failure } from '../../base/problem.js';
+import { formatNumber } from '../../base/units.js';
+import type { Settings } from '../../config/settings.js';
+import type { Connection } from '../session/connection.js';
+import { isConnectionLimit, type SqlError } from '../wire/errors.js';
+import { describeEndpoint, endpointsOf } from './endpoints.js';
+import { Servers } from './servers.js';
+
+const NO_SERVER =
+  'Start the server, or name it with --host, --port or --socket. To try connsim without one, use --demo.';
+const NO_BACKEND = 'What answers there has no server that takes work. To wait for one, use --wait-for-server.';
+const ANYTHING_ELSE = "Check the connection options and the server's error log.";
+const ACCOUNT = 'Check user and password in simulator.cnf, or give -u and -p. --print-defaults shows what is read.';
+
+const REMEDIES: Record<string, string> = {
+  ECONNREFUSED: NO_SERVER,
+  ENOENT: NO_SERVER,
+  ENOTFOUND: 'Check the name in --host.',
+  EAI_AGAIN: 'Check the name in --host.',
+  EACCES: "Check the socket file's permissions, or connect with --host=127.0.0.1.",
+  EMFILE: 'Raise the open-file limit with ulimit -n, or lower --connections.',
+  EADDRNOTAVAIL: 'Check --bind-address. If the local ports are used up, add addresses to it.',
+  connect_timeout: 'Check the address and the firewall, or raise --connect-timeout.',
+  protocol_error: 'Check --host and --port.',
+  tls: 'Check --ssl-mode and --ssl-ca, and that the certificate names the host that you asked for.',
+  login: 'Use another account, or change the connection options.',
+  1044: 'Grant the account access to that database, or change --database.',
+  1045: ACCOUNT,
+  1698: ACCOUNT,
+  1049: 'Create the database (connsim prepare does), or change --database.',
+  1129: 'Run FLUSH HOSTS on the server.',
+  1130: 'Give the account a host pattern that matches this machine.',
+  3159: 'This server requires TLS: leave out --skip-ssl and --ssl-mode=disabled.',
+};
+
+export function describeServers(settings: Settings): string {
+  return endpointsOf(settings).map(describeEndpoint).join(', ');
+}
+
+/** Why no connection could be opened, and what to do. */
+export function cannotConnect(settings: Settings, error: SqlError): Failure {
+  const remedy = isConnectionLimit(error)
+    ? "The server is full: raise max_connections, or the account's max_user_connections."
+    : (REMEDIES[error.code] ?? (error.fromServer && !error.showsServer ? NO_BACKEND : ANYTHING_ELSE));
+  return cannotRun(`cannot connect to ${describeServers(settings)}: ${error.describe()}`, remedy);
+}
+
+export function poolFallsShort(settings: Settings, error: SqlError, given: number): Failure {
+  if (given === 0) return cannotConnect(settings, error);
+  return cannotRun(
+    `the server gave only ${formatNumber(given)} of ${formatNumber(settings.connections)} connections: ${error.message}`,
+    REMEDIES[error.code] ?? "Lower --connections, or raise max_connections (and the account's max_user_connections).",
+  );
+}
+
+/** One connection, or a `Failure` with the cause and the remedy. */
+export function connectOnce(settings: Settings, servers = new Servers(settings)): Promise<Connection> {
+  return servers.connect().catch((error: SqlError) => Promise.reject(cannotConnect(settings, error)));
+}

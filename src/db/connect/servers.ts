@@ -1,0 +1,141 @@
+import { formatSeconds, LONGEST_TIMER_MS } from '../../base/units.js';
+import type { Settings } from '../../config/settings.js';
+import { Connection } from '../session/connection.js';
+import { identify, learnCharacterSets } from '../session/identity.js';
+import { asSqlError } from '../wire/driver.js';
+import { SqlError } from '../wire/errors.js';
+import { type Endpoint, Link } from '../wire/link.js';
+import { endpointsOf } from './endpoints.js';
+import { Login } from './login.js';
+
+const READ_ONLY_SWITCHES =
+  "SHOW VARIABLES WHERE Variable_name IN ('read_only', 'innodb_read_only', 'tx_read_only', 'transaction_read_only')";
+
+const MAIN_VARIABLES = `max_connections thread_handling thread_cache_size innodb_buffer_pool_size innodb_log_file_size
+  innodb_redo_log_capacity innodb_flush_log_at_trx_commit innodb_flush_method innodb_io_capacity log_bin sync_binlog
+  query_cache_type table_open_cache tx_isolation transaction_isolation sql_mode character_set_server read_only
+  performance_schema general_log slow_query_log`.split(/\s+/);
+
+/** The configured hosts, and the way to a fresh session on one of them. Names are resolved anew each time. */
+export class Servers {
+  readonly endpoints: Endpoint[];
+  /** Where new connections go first. */
+  preferred: Endpoint;
+  private readonly login: Login;
+  private readonly opening = new Set<Link>();
+  private attempts = 0;
+  private closed = false;
+
+  /** Throws a `Failure` if a key or certificate cannot be read. */
+  constructor(private readonly settings: Settings) {
+    this.endpoints = endpointsOf(settings);
+    this.preferred = this.endpoints[0] as Endpoint;
+    this.login = new Login(settings);
+  }
+
+  /** A connection to the preferred host, or else to the first other that answers. Rejects with a `SqlError`. */
+  async connect(): Promise<Connection> {
+    let failure: SqlError | undefined;
+    for (const endpoint of this.inOrder()) {
+      try {
+        const connection = await this.connectTo(endpoint);
+        if (failure) this.preferred = endpoint;
+        return connection;
+      } catch (error) {
+        // What a server said tells more than another's silence.
+        if (!failure?.showsServer && (!failure || (error as SqlError).showsServer)) failure = error as SqlError;
+      }
+    }
+    throw failure;
+  }
+
+  async connectTo(endpoint: Endpoint): Promise<Connection> {
+    if (this.closed) throw new SqlError('connection_lost', 'the run has ended');
+    const { bindAddresses = [], connectTimeoutMs } = this.settings;
+    let link: Link | undefined;
+    let late: SqlError | undefined;
+    const giveUp = (): void => {
+      late = new SqlError('connect_timeout', `no answer within ${formatSeconds(connectTimeoutMs / 1000)}`);
+      link?.destroy();
+    };
+    const timer = setTimeout(giveUp, Math.min(connectTimeoutMs || LONGEST_TIMER_MS, LONGEST_TIMER_MS));
+    try {
+      link = new Link(endpoint, bindAddresses[this.attempts++ % bindAddresses.length]);
+      this.opening.add(link);
+      const connection = new Connection(link, await this.login.perform(link, endpoint), endpoint);
+      await identify(connection);
+      await this.startSession(connection);
+      return connection;
+    } catch (error) {
+      link?.destroy();
+      throw late ?? asSqlError(error);
+    } finally {
+      clearTimeout(timer);
+      if (link) this.opening.delete(link);
+    }
+  }
+
+  /** Sets up a new or a reset session. */
+  async startSession(connection: Connection, afterReset = false): Promise<void> {
+    const { characterSet, initCommand } = this.settings;
+    const { session } = connection;
+    // A server may overrule the handshake's character set. MySQL's reset forgets it, where MariaDB's keeps it.
+    if (!afterReset) connection.needsNames = characterSet !== 'utf8mb4' || !session.speaksUtf8;
+    session.assumeCharacterSet(characterSet);
+    if (connection.needsNames || (afterReset && !/mariadb/i.test(connection.version))) {
+      await connection.request(`SET NAMES ${characterSet}`);
+    }
+    if (initCommand) {
+      await connection.request(initCommand).catch((error: SqlError) => {
+        throw new SqlError(error.code, `init-command failed: ${error.message}`);
+      });
+      const unreported = session.reportsCharacterSets ? /collation_connection/i : /names|char|collation/i;
+      if (unreported.test(initCommand)) await learnCharacterSets(connection);
+    }
+    session.markFresh();
+  }
+
+  /** Asks the hosts at once, and prefers the first in order that takes writes. Says which server that is. */
+  async findWritable(): Promise<{ server: string | undefined } | undefined> {
+    const answers = this.inOrder().map((endpoint) => this.askIfWritable(endpoint));
+    for (const answer of answers) {
+      const writable = await answer;
+      if (!writable) continue;
+      this.preferred = writable.endpoint;
+      return { server: writable.identity?.server };
+    }
+    return undefined;
+  }
+
+  /** The settings that most often explain why two runs differ. None, where the server will not say. */
+  async mainVariables(connection: Connection): Promise<Record<string, string>> {
+    const sql = `SHOW GLOBAL VARIABLES WHERE Variable_name IN ('${MAIN_VARIABLES.join("', '")}')`;
+    const rows = await this.briefly(connection, connection.rows(sql)).catch(() => []);
+    return Object.fromEntries(rows.map((row) => [row.Variable_name, row.Value]));
+  }
+
+  /** Ends every attempt that is under way, and refuses new ones. */
+  close(): void {
+    this.closed = true;
+    for (const link of this.opening) link.destroy();
+  }
+
+  private inOrder(): Endpoint[] {
+    return [this.preferred, ...this.endpoints.filter((endpoint) => endpoint !== this.preferred)];
+  }
+
+  private async askIfWritable(endpoint: Endpoint): Promise<Connection | undefined> {
+    const connection = await this.connectTo(endpoint).catch(() => undefined);
+    if (!connection) return undefined;
+    const switches = await this.briefly(connection, connection.rows(READ_ONLY_SWITCHES)).catch(() => undefined);
+    void connection.close();
+    return switches?.every(({ Value }) => Value === 'OFF') ? connection : undefined;
+  }
+
+  /** Bounds connsim's own work on a connection by the connect timeout, so that a silent peer cannot hold it. */
+  async briefly<T>(connection: Connection, work: Promise<T>): Promise<T> {
+    const limitMs = Math.min(this.settings.connectTimeoutMs || 10_000, LONGEST_TIMER_MS);
+    const timer = setTimeout(() => connection.fail(new SqlError('connection_lost', 'the server fell silent')), limitMs);
+    return work.finally(() => clearTimeout(timer));
+  }
+}

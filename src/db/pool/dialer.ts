@@ -1,0 +1,74 @@
+import { backOffMs } from '../../base/waiting.js';
+import type { Servers } from '../connect/servers.js';
+import type { Connection } from '../session/connection.js';
+import type { SqlError } from '../wire/errors.js';
+
+/** Handshakes under way at once. More would overflow a server's listen queue and gain nothing. */
+const MAX_IN_FLIGHT = 32;
+/** Short enough for a pool to be full within 2 s of a server's return. */
+const MAX_BACK_OFF_MS = 1000;
+
+export interface DialListener {
+  opened(tookMs: number): void;
+  /** `alone` says that no other attempt was under way, so none of our own stood in its way. */
+  failed(error: SqlError, tookMs: number, alone: boolean): void;
+}
+
+/**
+ * Opens connections at a bounded pace, and never gives up: generic-pool would answer a rejection by asking again at
+ * once. Until an attempt has succeeded, and after one has failed, attempts go one at a time, with back-off.
+ */
+export class Dialer {
+  private readonly wanted: ((connection: Connection) => void)[] = [];
+  private inFlight = 0;
+  private failures = 0;
+  private proven = false;
+  private timer: NodeJS.Timeout | undefined;
+  private closed = false;
+
+  constructor(
+    private readonly servers: Servers,
+    private readonly listener: DialListener,
+  ) {}
+
+  dial(): Promise<Connection> {
+    return new Promise((resolve) => {
+      this.wanted.push(resolve);
+      this.pump();
+    });
+  }
+
+  close(): void {
+    this.closed = true;
+    clearTimeout(this.timer);
+  }
+
+  private pump(): void {
+    const limit = this.proven ? MAX_IN_FLIGHT : 1;
+    while (!this.closed && !this.timer && this.inFlight < Math.min(limit, this.wanted.length)) void this.attempt();
+  }
+
+  private async attempt(): Promise<void> {
+    const startMs = performance.now();
+    const alone = this.inFlight++ === 0 && !this.proven;
+    const result = await this.servers.connect().catch((error: SqlError) => error);
+    this.inFlight--;
+    if (this.closed) return result instanceof Error ? undefined : result.close();
+    if (result instanceof Error) {
+      this.proven = false;
+      this.timer ??= setTimeout(() => this.resume(), backOffMs(this.failures++, MAX_BACK_OFF_MS));
+      this.listener.failed(result, performance.now() - startMs, alone);
+    } else {
+      this.proven = true;
+      this.failures = 0;
+      this.listener.opened(performance.now() - startMs);
+      this.wanted.pop()?.(result);
+    }
+    this.pump();
+  }
+
+  private resume(): void {
+    this.timer = undefined;
+    this.pump();
+  }
+}

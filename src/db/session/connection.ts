@@ -1,0 +1,230 @@
+import type { FieldPacket, QueryOptions } from 'mysql2';
+import type { Literal } from '../../base/literal.js';
+import { messageOf } from '../../base/problem.js';
+import { deferred, within } from '../../base/waiting.js';
+import * as wire from '../wire/commands.js';
+import { asSqlError, collationOf, type Driver, type Handshake } from '../wire/driver.js';
+import { endsConnection, SqlError } from '../wire/errors.js';
+import type { Endpoint, Link, Receiver } from '../wire/link.js';
+import { ReplyReader } from '../wire/reply-reader.js';
+import { SessionState } from './state.js';
+
+/** Which session on which server a connection leads to. */
+export interface Identity {
+  /** Tells the server from any other, but not from its own past self. */
+  server: string;
+  /** What `KILL` takes there. */
+  id: string;
+  /** When the session began, by the server's clock. */
+  sinceSeconds: number;
+}
+
+export interface ReplyHandler {
+  onReply(error: SqlError | undefined): void;
+}
+
+export interface Decoded {
+  /** For each result, its rows or what the statement changed. */
+  results: (Record<string, unknown>[] | { affectedRows: number; insertId: number | string })[];
+}
+
+const MAX_PREPARED = 256;
+const CLOSE_WAIT_MS = 500;
+
+/** One session with a server. It carries one command at a time. */
+export class Connection implements Receiver {
+  readonly reader: ReplyReader;
+  /** Why the connection can no longer be used. */
+  lost: SqlError | undefined;
+  onLost: (() => void) | undefined;
+  readonly session: SessionState;
+  readonly version: string;
+  readonly tracksSession: boolean;
+  readonly tag: string | undefined;
+  /** Absent where the server, or a proxy, would not say. */
+  identity: Identity | undefined;
+  /** Whether the character set of the handshake has to be given again by `SET NAMES`. */
+  needsNames = false;
+  /** Kept by the pool: whether it lies there, the scripts served, and the reason to replace it once it is free. */
+  idle = false;
+  uses = 0;
+  retiring: string | undefined;
+  private readonly driver: Driver;
+  private readonly loginCollation: number | undefined;
+  private handler: ReplyHandler | undefined;
+  /** Who reads the reply: our reader, mysql2, or both. */
+  private readers: 'own' | 'driver' | 'both' = 'own';
+  private prepared: Map<string, wire.Prepared> | undefined;
+
+  constructor(
+    private readonly link: Link,
+    { driver, greeting, tag }: Handshake,
+    readonly endpoint: Endpoint,
+  ) {
+    this.driver = driver;
+    this.version = greeting.version;
+    this.tracksSession = greeting.tracksSession;
+    this.tag = tag;
+    this.loginCollation = driver.config.charsetNumber;
+    this.reader = new ReplyReader(!driver._inflatedPacketsParser);
+    this.session = new SessionState(this.reader);
+    this.session.assumeCharacterSet('utf8mb4');
+    link.takeOver(driver, this);
+    // mysql2 passes on the errors and the end of its socket. Under TLS it does not listen to the outer one.
+    const lose = (error?: unknown): void =>
+      this.fail(
+        new SqlError('connection_lost', error ? asSqlError(error).message : 'the server closed the connection'),
+      );
+    driver.removeAllListeners('error').on('error', lose);
+    driver.stream.on('error', lose).on('end', lose);
+    link.socket.on('close', () => lose());
+  }
+
+  get id(): number {
+    return this.driver.threadId;
+  }
+
+  /** Whether a command is under way. */
+  get busy(): boolean {
+    return this.handler !== undefined;
+  }
+
+  /** Sends a command. The handler is always called, and never before this returns. */
+  send(command: Buffer, handler: ReplyHandler, toPrepare = false): void {
+    if (this.begin(handler, wire.packetsIn(command.length), toPrepare)) this.link.write(command);
+  }
+
+  /** Runs a statement with a `?` for each value, and prepares it first if this session has not. */
+  execute(sql: string, values: readonly Literal[], handler: ReplyHandler): void {
+    this.prepared ??= new Map();
+    const known = this.prepared.get(sql);
+    if (known) this.send(wire.executeCommand(known, values), handler);
+    else this.prepareAndExecute(this.prepared, sql, values, handler);
+  }
+
+  /** `send` as a promise, which rejects with a `SqlError`. */
+  request(command: Buffer | string): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const bytes = typeof command === 'string' ? wire.queryCommand(command) : command;
+      this.send(bytes, { onReply: (error) => (error ? reject(error) : resolve()) });
+    });
+  }
+
+  /** Runs SQL whose rows are wanted. mysql2 decodes them, while our reader still follows the session's state. */
+  decode(options: QueryOptions): Promise<Decoded> {
+    return new Promise((resolve, reject) => {
+      const { driver } = this;
+      if (!this.begin({ onReply: (error) => error && reject(error) }, 0)) return;
+      this.readers = 'both';
+      // mysql2 encodes the SQL, but has not seen all the replies that tell in which character set.
+      const characterSet = this.session.clientCharacterSet;
+      if (characterSet) driver.config.charsetNumber = collationOf(characterSet) ?? this.loginCollation;
+      driver.query(options, (error, result, fields: (FieldPacket | FieldPacket[] | undefined)[] | undefined) => {
+        if (error) return reject(this.reader.error ?? this.lost ?? asSqlError(error));
+        // With several results, mysql2 gives a list of field lists, in which a result without rows has none.
+        const several = fields ? fields[0] === undefined || Array.isArray(fields[0]) : Array.isArray(result);
+        resolve({ results: (several ? result : [result]) as Decoded['results'] });
+      });
+      // In doubt it would send a query of its own, whose reply our reader does not expect.
+      driver._clientCharsetUnknown = false;
+      this.reader.expect(driver.sequenceId);
+    });
+  }
+
+  async rows(sql: string): Promise<Record<string, unknown>[]> {
+    const [first] = (await this.decode({ sql })).results;
+    return Array.isArray(first) ? first : [];
+  }
+
+  /** Gives the session a fresh start. Logging in again is the only way back to having no database. */
+  async reset(loginAgain: boolean): Promise<void> {
+    this.prepared = undefined;
+    if (!loginAgain) return this.request(wire.RESET);
+    const done = deferred();
+    if (this.begin({ onReply: done.reject }, 0)) {
+      this.readers = 'driver';
+      this.driver.config.charsetNumber = this.loginCollation;
+      this.driver.changeUser({}, (error) => (error ? this.fail(asSqlError(error)) : done.resolve()));
+    }
+    await done.promise;
+    this.readers = 'own';
+    await this.request(wire.PING);
+  }
+
+  /** Says goodbye, so that the server counts no aborted client, and waits a moment for it to hang up. */
+  async close(): Promise<void> {
+    if (!this.lost && !this.handler) {
+      const gone = deferred();
+      this.onLost = gone.resolve;
+      this.link.write(wire.QUIT);
+      await within(CLOSE_WAIT_MS, gone.promise);
+    }
+    this.fail(new SqlError('connection_lost', 'connsim closed the connection'));
+  }
+
+  /** Ends the connection at once. A command that is under way fails with this error. */
+  fail(error: SqlError): void {
+    if (this.lost) return;
+    this.lost = error;
+    this.link.destroy();
+    this.onLost?.();
+    this.settle(error);
+  }
+
+  receive(bytes: Buffer, size: number): void {
+    if (this.lost) return;
+    const { reader, readers } = this;
+    let complete = false;
+    try {
+      if (readers !== 'driver') complete = reader.feed(bytes, size);
+      if (readers !== 'own') this.link.toDriver(Buffer.from(bytes.subarray(0, size)));
+    } catch (error) {
+      this.fail(error instanceof SqlError ? error : new SqlError('protocol_error', messageOf(error)));
+      return;
+    }
+    if (!complete) return;
+    this.readers = 'own';
+    const { error, variables } = reader;
+    if (variables) this.session.learn(variables);
+    if (error && (!this.handler || endsConnection(error))) this.fail(error);
+    else if (reader.overrun) {
+      // The reply itself was whole and stands. What follows it is most often a server's goodbye.
+      const { handler } = this;
+      this.handler = undefined;
+      this.fail(new SqlError('connection_lost', 'the server sent more than its reply'));
+      handler?.onReply(error);
+    } else this.settle(error);
+  }
+
+  private begin(handler: ReplyHandler, replySequence: number, toPrepare = false): boolean {
+    this.reader.expect(replySequence, toPrepare);
+    if (this.lost) setImmediate(() => handler.onReply(this.lost));
+    else this.handler = handler;
+    return !this.lost;
+  }
+
+  private settle(error: SqlError | undefined): void {
+    const { handler } = this;
+    this.handler = undefined;
+    handler?.onReply(error);
+  }
+
+  private prepareAndExecute(
+    cache: Map<string, wire.Prepared>,
+    sql: string,
+    values: readonly Literal[],
+    handler: ReplyHandler,
+  ): void {
+    for (const [oldest, { id }] of cache) {
+      if (cache.size < MAX_PREPARED || this.lost) break;
+      cache.delete(oldest);
+      this.link.write(wire.closeCommand(id));
+    }
+    const onReply = (error: SqlError | undefined): void => {
+      if (!error) cache.set(sql, { id: this.reader.statementId, types: [] });
+      if (error) handler.onReply(error);
+      else this.execute(sql, values, handler);
+    };
+    this.send(wire.prepareCommand(sql), { onReply }, true);
+  }
+}

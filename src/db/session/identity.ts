@@ -1,0 +1,64 @@
+import { mayPass, type SqlError } from '../wire/errors.js';
+import type { Connection } from './connection.js';
+import { CHARACTER_SETS } from './state.js';
+
+const SERVER = ['hostname', 'port', 'server_id', 'server_uuid', 'datadir'];
+const ASKED = [...SERVER, ...CHARACTER_SETS, 'pseudo_thread_id', 'timestamp', 'session_track_system_variables'];
+/** ProxySQL stops sharing a server connection that has seen an `@`, so the variables are not selected. */
+const WHO_ANSWERS = `SHOW SESSION VARIABLES WHERE Variable_name IN ('${ASKED.join("', '")}')`;
+
+/** The connection attribute by which a session is found behind MySQL Router. */
+export const TAG = 'connsim_session';
+const TAGGED = `SELECT attr_value AS tag, processlist_id AS id FROM performance_schema.session_account_connect_attrs WHERE attr_name = '${TAG}'`;
+
+/** The rows, or none where the server or a proxy refuses the question. */
+function ifAllowed(connection: Connection, sql: string): Promise<Record<string, unknown>[]> {
+  return connection
+    .rows(sql)
+    .catch((error: SqlError) => (connection.lost || mayPass(error) ? Promise.reject(error) : []));
+}
+
+function byName(rows: Record<string, unknown>[]): Record<string, string> {
+  return Object.fromEntries(rows.map((row) => [String(row.Variable_name), String(row.Value)]));
+}
+
+/** Asks a new session where it is, and in which character sets. */
+export async function identify(connection: Connection): Promise<void> {
+  const rows = await ifAllowed(connection, WHO_ANSWERS);
+  if (rows.length === 0) return connection.request('DO 0');
+  const variables = byName(rows);
+  connection.session.learn(variables);
+  // TiDB leaves that variable empty.
+  const id = /^[1-9]\d*$/.test(variables.pseudo_thread_id ?? '')
+    ? variables.pseudo_thread_id
+    : (await ifAllowed(connection, 'SELECT CAST(CONNECTION_ID() AS CHAR) AS id'))[0]?.id;
+  // The handshake has room for 32 bits of the id, and Router puts 0 there. Any other difference shows a proxy that
+  // lends its own connections out, where no id is safe to kill.
+  if (!/^\d+$/.test(String(id))) return;
+  if (connection.tag === undefined && BigInt.asUintN(32, BigInt(String(id))) !== BigInt(connection.id)) return;
+  connection.identity = {
+    server: SERVER.map((name) => variables[name]).join(' '),
+    id: String(id),
+    sinceSeconds: Number(variables.timestamp) || Number.POSITIVE_INFINITY,
+  };
+  const tracked = variables.session_track_system_variables?.split(/\s*,\s*/) ?? [];
+  connection.session.reportsCharacterSets =
+    connection.tracksSession && (tracked.includes('*') || CHARACTER_SETS.every((name) => tracked.includes(name)));
+}
+
+export async function learnCharacterSets(connection: Connection): Promise<void> {
+  connection.session.learn(byName(await ifAllowed(connection, WHO_ANSWERS)));
+}
+
+/** When the server started, by its own clock. A session that is older than that is gone, and its id is another's. */
+export async function startOf(connection: Connection): Promise<number> {
+  const [uptime] = await connection.rows("SHOW GLOBAL STATUS LIKE 'Uptime'");
+  const [clock] = await connection.rows('SELECT UNIX_TIMESTAMP() AS now');
+  return Number(clock?.now) - Number(uptime?.Value);
+}
+
+/** The ids of this account's tagged sessions. Undefined if the server does not keep connection attributes. */
+export async function taggedSessions(connection: Connection): Promise<Map<string, string> | undefined> {
+  const rows = await ifAllowed(connection, TAGGED);
+  return rows.length > 0 ? new Map(rows.map(({ tag, id }) => [String(tag), String(id)])) : undefined;
+}

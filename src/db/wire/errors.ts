@@ -1,0 +1,49 @@
+/**
+ * How proxies say that they have no server: the client library's errors that Router passes on, a server in offline
+ * mode (3032), and ProxySQL's timeouts, which are also TiDB's for its storage (9001, 9002).
+ */
+const NO_SERVER = new Set([2002, 2003, 2005, 3032, 9001, 9002].map(String));
+
+/** A failure on a connection. `code` is the server's number, or a short word such as `connection_lost`. */
+export class SqlError extends Error {
+  constructor(
+    readonly code: string,
+    message: string,
+  ) {
+    super(message);
+  }
+
+  /** Whether it came as an error packet, from a server or a proxy. */
+  get fromServer(): boolean {
+    return /^\d+$/.test(this.code);
+  }
+
+  /** Whether it shows that a server is there and takes work. */
+  get showsServer(): boolean {
+    return this.fromServer && !NO_SERVER.has(this.code);
+  }
+
+  /** The message, with the number that a person can look up. */
+  describe(): string {
+    return this.fromServer ? `${this.message} (error ${this.code})` : this.message;
+  }
+}
+
+/** The server closes the connection after these: shutdown, network errors, a kill, a timeout. */
+const LAST_WORDS = new Set(
+  [1053, 1152, 1153, 1154, 1155, 1156, 1157, 1158, 1159, 1160, 1161, 1184, 1927, 2006, 2013, 3169, 4031].map(String),
+);
+
+export function endsConnection(error: SqlError): boolean {
+  return LAST_WORDS.has(error.code);
+}
+
+export function isConnectionLimit({ code }: SqlError): boolean {
+  return code === '1040' || code === '1203' || code === '1226' || code === '1135';
+}
+
+/** Whether waiting could help: the server is not there yet, is full, or is starting or stopping. */
+export function mayPass(error: SqlError): boolean {
+  if (error.showsServer) return isConnectionLimit(error) || endsConnection(error) || error.code === '1047';
+  return !['tls', 'login', 'EACCES', 'EMFILE'].includes(error.code);
+}

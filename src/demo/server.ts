@@ -1,0 +1,101 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync, existsSync, mkdtempSync, openSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { cannotRun, type Failure, messageOf, oneLine } from '../base/problem.js';
+import { OPTION_LIST } from '../config/options.js';
+import { presetOf, type Settings } from '../config/settings.js';
+import { Servers } from '../db/connect/servers.js';
+import { findServerPrograms } from './programs.js';
+
+const START_LIMIT_MS = 60_000;
+const LAST_LINES = 12;
+
+/**
+ * Runs the server until its own input closes, then removes the data. That happens however connsim ends, even by
+ * `kill -9`. The data is thrown away, so a clean shutdown would only cost time. Only the server holds the keeper's
+ * output open, so that closes when the server ends.
+ */
+const KEEPER = `directory=$1; shift
+"$@" 3>&1 </dev/null >"$directory/log" 2>&1 & server=$!
+exec >/dev/null
+read -r _; kill -9 $server; wait $server; rm -rf "$directory"`;
+
+/** A throwaway server that listens only on a socket in a private directory. */
+export class DemoServer {
+  /** The given settings with every connection option replaced, so that none can lead to another server. */
+  readonly settings: Settings;
+  private readonly programs = findServerPrograms();
+  private readonly directory = mkdtempSync(join(tmpdir(), 'connsim-demo-'));
+  private keeper: ChildProcess | undefined;
+
+  constructor(given: Settings) {
+    const cleared = OPTION_LIST.filter(([, { section }]) => section === 'Server').map(([key, option]) => [
+      key,
+      presetOf(option),
+    ]);
+    const socket = join(this.directory, `${this.programs.name}.sock`);
+    this.settings = { ...given, ...Object.fromEntries(cleared), socket, user: 'root', database: 'demo' };
+  }
+
+  async start(): Promise<void> {
+    const { directory, programs, settings } = this;
+    const common = ['--no-defaults', `--datadir=${join(directory, 'data')}`, `--tmpdir=${directory}`];
+    if (process.getuid?.() === 0) common.push('--user=root');
+    await this.install(common);
+    const { program, options } = programs.serve;
+    const own = [
+      `--socket=${settings.socket}`,
+      '--skip-networking',
+      `--max-connections=${settings.connections + 1000}`,
+      '--character-set-server=utf8mb4',
+    ];
+    // Its own process group keeps Ctrl+C from ending the server under the running scripts.
+    this.keeper = spawn('/bin/sh', ['-c', KEEPER, 'keeper', directory, program, ...common, ...own, ...options], {
+      stdio: ['pipe', 'pipe', 'ignore'],
+      detached: true,
+    });
+    const alive = this.keeper.stdout?.resume();
+    const servers = new Servers({ ...settings, database: undefined });
+    for (const startMs = performance.now(); ; await sleep(50)) {
+      const connection = await servers.connect().catch(() => undefined);
+      if (connection) return connection.request('CREATE DATABASE demo').finally(() => connection.close());
+      if (alive?.readableEnded) throw this.failure(program, 'ended at once');
+      if (performance.now() - startMs > START_LIMIT_MS) throw this.failure(program, 'took too long');
+    }
+  }
+
+  async stop(): Promise<void> {
+    const { keeper } = this;
+    this.keeper = undefined;
+    keeper?.stdin?.end();
+    if (keeper && keeper.exitCode === null && keeper.signalCode === null) await once(keeper, 'exit');
+    rmSync(this.directory, { recursive: true, force: true });
+  }
+
+  private async install(common: string[]): Promise<void> {
+    const { program, options } = this.programs.install;
+    const log = openSync(join(this.directory, 'log'), 'w');
+    const installer = spawn(program, [...common, ...options], { stdio: ['ignore', log, log] });
+    closeSync(log);
+    const [code, signal] = await once(installer, 'exit').catch((error) => [messageOf(error)]);
+    if (code !== 0)
+      throw this.failure(program, `failed (${typeof code === 'number' ? `exit ${code}` : (code ?? signal)})`);
+  }
+
+  /** The cause is in the program's own words, which go with the directory. */
+  private failure(program: string, what: string): Failure {
+    const path = join(this.directory, 'log');
+    const lines = (existsSync(path) ? readFileSync(path, 'utf8') : '').split('\n').filter((line) => line.trim());
+    const last = lines.slice(-LAST_LINES);
+    // MariaDB's installer follows its errors with a page of advice.
+    const earlier = lines.slice(0, -LAST_LINES).filter((line) => /\berror\b/i.test(line));
+    const shown = [...earlier.slice(0, LAST_LINES), ...(lines.length > last.length ? ['…'] : []), ...last];
+    return cannotRun(
+      `cannot start the demo server: ${basename(program)} ${what}, and ${lines.length > 0 ? 'said:' : 'said nothing'}`,
+      [...shown.map((line) => `| ${oneLine(line)}`), 'Mend that, or leave out --demo and name a server.'].join('\n  '),
+    );
+  }
+}

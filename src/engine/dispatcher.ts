@@ -1,0 +1,202 @@
+import { Queue } from '../base/queue.js';
+import type { Random } from '../base/random.js';
+import { formatSeconds } from '../base/units.js';
+import type { Connection } from '../db/session/connection.js';
+import type { SqlError } from '../db/wire/errors.js';
+import { portion } from '../pace/pace.js';
+import { observe } from '../stats/histogram.js';
+import type { Script } from '../workload/script.js';
+import { Counters } from '../workload/values/value.js';
+import { Execution, type ExecutionContext } from './execution.js';
+import type { ShardPlan } from './shard.js';
+import { type ShardParts, ShardPool } from './shard-pool.js';
+
+/** A connection that was promised arrives before any I/O. Only if it does not is its script treated as waiting. */
+const PROMISE_MS = 100;
+
+/** What the dispatcher needs of its engine. */
+export interface DispatchListener {
+  /** Makes a script due now, if the run is unpaced. Says whether it did. */
+  admitUnpaced(nowMs: number): boolean;
+  /** A script has begun that must be given up at this time. */
+  deadline(atMs: number): void;
+  /** The last running script has ended. */
+  quiet(nowMs: number): void;
+  statementFailed(error: SqlError): void;
+}
+
+/** Takes a script from its due time to its outcome: gives it a connection, and gives it up when its time is over. */
+export class Dispatcher {
+  readonly context: ExecutionContext;
+  readonly connections: ShardPool;
+  /** Both are in order of time, so only the first of each can be the next to time out. */
+  private readonly waiting = new Queue<Execution>();
+  private readonly running = new Queue<Execution>();
+  private cancelWaitingMs = Number.POSITIVE_INFINITY;
+  private cancelRunningMs = Number.POSITIVE_INFINITY;
+  /** Set while a free connection is looking for an unpaced script. */
+  private offered: Connection | undefined;
+  /** Set while a connection goes from one script straight to the next, which saves a look at the clock. */
+  private finishedMs = 0;
+  private readonly maxQueue: number;
+
+  constructor(
+    { settings, share }: ShardPlan,
+    defines: ExecutionContext['defines'],
+    private readonly parts: ShardParts,
+    private readonly listener: DispatchListener,
+  ) {
+    this.maxQueue = portion(settings.maxQueue, share);
+    this.connections = new ShardPool(settings, parts, (connection) => this.offer(connection));
+    this.context = {
+      settings,
+      defines,
+      counters: new Counters(share),
+      answered: (rows) => parts.ledger.answered(rows),
+      failed: (execution, line, error, first) => this.failed(execution, line, error, first),
+      finished: (execution) => this.finished(execution),
+    };
+  }
+
+  /** A script whose connection is on its way counts as running. */
+  get counts(): { running: number; waiting: number } {
+    const promised = Math.min(this.connections.pool.promised, this.waiting.length);
+    return { running: this.running.length + promised, waiting: this.waiting.length - promised };
+  }
+
+  get anyWaiting(): boolean {
+    return this.waiting.first !== undefined;
+  }
+
+  /** When the oldest running script began. */
+  get runningSinceMs(): number | undefined {
+    return this.running.first?.startMs;
+  }
+
+  /** When the next waiting script, and the next running one, has to be given up. */
+  get nextDropMs(): number {
+    return this.waiting.first ? this.waitLimitMs(this.waiting.first) : Number.POSITIVE_INFINITY;
+  }
+
+  get nextCutOffMs(): number {
+    return this.running.first ? this.runLimitMs(this.running.first) : Number.POSITIVE_INFINITY;
+  }
+
+  /** Whether there is no server, so that scripts can only queue. */
+  get serverIsDown(): boolean {
+    return this.parts.outages.unreachable && this.connections.pool.openCount === 0;
+  }
+
+  due(script: Script, random: Random, dueMs: number): void {
+    const { interval } = this.parts.ledger;
+    const { pool } = this.connections;
+    const execution = new Execution(this.context, script, random, dueMs);
+    interval.scheduled++;
+    if (this.offered) {
+      observe(interval.lag, 0);
+      this.begin(execution, this.offered, dueMs);
+      return;
+    }
+    // With no connection to give it, a script is waiting from its due time, however late it is taken up.
+    if (!this.serverIsDown) execution.noticedMs = this.parts.nowMs();
+    execution.promised = pool.lend();
+    if (!execution.promised) observe(interval.lag, execution.noticedMs - dueMs);
+    if (this.waiting.length - pool.promised < this.maxQueue) this.waiting.push(execution);
+    else this.neverRan(execution, 'dropped');
+  }
+
+  /** Sets the times at which the scripts that still wait, and those that still run, are cancelled. */
+  cancelBy(waitingMs: number, runningMs: number): void {
+    this.cancelWaitingMs = Math.min(this.cancelWaitingMs, waitingMs);
+    this.cancelRunningMs = Math.min(this.cancelRunningMs, runningMs);
+  }
+
+  dropOverdue(nowMs: number): void {
+    while (this.nextDropMs <= nowMs) {
+      this.neverRan(this.waiting.shift() as Execution, nowMs >= this.cancelWaitingMs ? 'cancelled' : 'dropped');
+    }
+  }
+
+  cutOffOverdue(nowMs: number): void {
+    const { ledger, outages } = this.parts;
+    while (this.nextCutOffMs <= nowMs) {
+      const execution = this.running.shift() as Execution;
+      const { script, startMs, cursor } = execution;
+      const cancelled = this.runLimitMs(execution) === this.cancelRunningMs;
+      ledger.notOk(script.name, cancelled ? 'cancelled' : 'timeout');
+      if (!cancelled) {
+        const message = `the script ran past ${formatSeconds((this.context.settings.scriptTimeoutMs ?? 0) / 1000)}`;
+        ledger.error(script.name, cursor.line, { code: 'timeout', message });
+      }
+      outages.cutOff(startMs, nowMs);
+      this.connections.cutOff(execution, cancelled ? 'stop' : 'timeout');
+    }
+  }
+
+  private offer(connection: Connection): boolean {
+    const { waiting } = this;
+    if (!waiting.first && !this.context.settings.unpaced) return false;
+    const nowMs = this.finishedMs || this.parts.nowMs();
+    if (!waiting.first?.promised) this.dropOverdue(nowMs);
+    const execution = waiting.shift();
+    if (!execution) {
+      this.offered = connection;
+      const taken = this.listener.admitUnpaced(nowMs);
+      this.offered = undefined;
+      return taken;
+    }
+    if (execution.promised) {
+      // The moment that it takes to lend an idle connection is connsim's own lateness, not a wait for the pool.
+      execution.noticedMs = nowMs;
+      observe(this.parts.ledger.interval.lag, nowMs - execution.dueMs);
+    }
+    this.begin(execution, connection, nowMs);
+    return true;
+  }
+
+  private begin(execution: Execution, connection: Connection, nowMs: number): void {
+    execution.startMs = nowMs;
+    observe(this.parts.ledger.interval.wait, nowMs - execution.noticedMs);
+    this.running.push(execution);
+    execution.start(connection);
+    const limitMs = this.runLimitMs(execution);
+    if (limitMs !== Number.POSITIVE_INFINITY) this.listener.deadline(limitMs);
+  }
+
+  private failed(execution: Execution, line: number, error: SqlError, first: boolean): void {
+    this.parts.ledger.error(execution.script.name, line, error);
+    this.listener.statementFailed(error);
+    this.connections.statementFailed(execution, error, first);
+  }
+
+  private finished(execution: Execution): void {
+    const { ledger, outages } = this.parts;
+    const nowMs = this.parts.nowMs();
+    this.running.remove(execution);
+    if (!execution.connection.lost) outages.answered(nowMs);
+    if (execution.failed) ledger.notOk(execution.script.name, 'error');
+    else {
+      ledger.ok(execution, nowMs);
+      outages.succeeded(execution.script.name, nowMs);
+    }
+    this.finishedMs = nowMs;
+    this.connections.takeBack(execution);
+    this.finishedMs = 0;
+    if (!this.running.first) this.listener.quiet(nowMs);
+  }
+
+  private neverRan({ script, dueMs }: Execution, outcome: 'dropped' | 'cancelled'): void {
+    this.parts.ledger.notOk(script.name, outcome);
+    this.parts.outages.neverRan(dueMs, 1);
+  }
+
+  private waitLimitMs({ noticedMs, promised }: Execution): number {
+    const limitMs = Math.min(noticedMs + this.context.settings.acquireTimeoutMs, this.cancelWaitingMs);
+    return promised ? Math.max(limitMs, noticedMs + PROMISE_MS) : limitMs;
+  }
+
+  private runLimitMs({ startMs }: Execution): number {
+    const { scriptTimeoutMs } = this.context.settings;
+    return Math.min(startMs + (scriptTimeoutMs || Number.POSITIVE_INFINITY), this.cancelRunningMs);
+  }
+}

@@ -1,0 +1,112 @@
+import type { Literal } from '../base/literal.js';
+import { messageOf } from '../base/problem.js';
+import type { Random } from '../base/random.js';
+import { LONGEST_TIMER_MS } from '../base/units.js';
+import type { Connection } from '../db/session/connection.js';
+import { SqlError } from '../db/wire/errors.js';
+import type { Parameter, QueryResult, ScriptApi } from '../workload/api.js';
+import { type Effect, effectsOf } from '../workload/effects.js';
+import { lineInProgram, type Program } from '../workload/program.js';
+import { maskQuotesAndComments } from '../workload/split.js';
+
+/** The execution of a JavaScript script, as that script's calls see it. */
+export interface ProgramExecution {
+  readonly context: { readonly defines: ReadonlyMap<string, Literal> };
+  readonly random: Random;
+  readonly connection: Connection;
+  readonly over: boolean;
+  readonly failed: boolean;
+  timer: NodeJS.Timeout | undefined;
+  quoter(): (value: Literal) => string;
+  sending(effects: readonly Effect[], write: () => string): void;
+  answered(error: SqlError | undefined): void;
+  fail(line: number, error: SqlError): void;
+}
+
+/** Runs a `*.connsim.mjs` script on an execution's connection. It never rejects: an exception is the script's error. */
+export async function runProgram(execution: ProgramExecution, program: Program): Promise<void> {
+  const { context, random } = execution;
+  let open = true;
+  // Calls take turns, so that one that is not awaited cannot overlap another or outlive the script.
+  let last: Promise<unknown> = Promise.resolve();
+  const inTurn = <T>(work: () => Promise<T>): Promise<T> => {
+    const ended = (): Promise<T> => Promise.reject(new SqlError('script_ended', 'the script has ended'));
+    const result = open ? last.then(() => (execution.over ? ended() : work())) : ended();
+    last = result.catch(() => {});
+    return result;
+  };
+  const fail = (error: unknown): void => {
+    const failure = error instanceof SqlError ? error : new SqlError('exception', messageOf(error));
+    if (!execution.over) execution.fail(lineInProgram(error), failure);
+  };
+  const api: ScriptApi = {
+    query(sql, values) {
+      const caller = new Error();
+      return inTurn(() =>
+        query(execution, sql, values).catch((error: Error) => {
+          error.stack = caller.stack;
+          // The function has returned without awaiting this call, so it cannot have dealt with the error.
+          if (!open && !execution.failed) fail(error);
+          throw error;
+        }),
+      );
+    },
+    sleep: (ms) =>
+      inTurn(
+        () =>
+          new Promise((resolve) => {
+            execution.timer = setTimeout(resolve, Math.min(ms, LONGEST_TIMER_MS));
+          }),
+      ),
+    random: {
+      fraction: () => random.fraction(),
+      integer: (low, high) => random.integer(low, high),
+      choice: (items) => items[random.integer(0, items.length - 1)] as (typeof items)[number],
+    },
+    defines: Object.fromEntries([...context.defines].map(([name, value]) => [name, plainValue(value)])),
+  };
+  try {
+    await program(api);
+  } catch (error) {
+    fail(error);
+  }
+  open = false;
+  await last;
+}
+
+function plainValue(value: Literal): number | string {
+  return typeof value === 'string' || typeof value === 'bigint' ? String(value) : Number(String(value));
+}
+
+function literalOf(value: Parameter): Literal {
+  if (value instanceof Date) return value.toISOString().slice(0, 23).replace('T', ' ');
+  if (typeof value === 'boolean') return Number(value);
+  if (value === null || typeof value === 'string' || typeof value === 'bigint' || Number.isFinite(value)) return value;
+  throw new TypeError(`${String(value)} cannot be sent as a value`);
+}
+
+async function query(
+  execution: ProgramExecution,
+  text: string,
+  values: Parameters<ScriptApi['query']>[1] = [],
+): Promise<QueryResult> {
+  const { connection } = execution;
+  const code = maskQuotesAndComments(text, connection.session.backslashEscapes);
+  const marks = [...code.matchAll(/\?/g)].map(({ index }) => index);
+  if (marks.length !== values.length) throw new TypeError(`the SQL has ${marks.length} ? for ${values.length} values`);
+  const quote = execution.quoter();
+  const written = values.map((value) =>
+    [value]
+      .flat()
+      .map((item) => quote(literalOf(item as Parameter)))
+      .join(', '),
+  );
+  const sql = [-1, ...marks].map((mark, at) => text.slice(mark + 1, marks[at]) + (written[at] ?? '')).join('');
+  execution.sending(effectsOf({ sql: text, code }), () => sql);
+  const answer = await connection.decode({ sql }).catch((error: SqlError) => error);
+  if (!execution.over) execution.answered(answer instanceof Error ? answer : undefined);
+  if (answer instanceof Error) throw answer;
+  const [first] = answer.results;
+  if (Array.isArray(first)) return { rows: first, affectedRows: 0, insertId: 0 };
+  return { rows: [], affectedRows: first?.affectedRows ?? 0, insertId: first?.insertId ?? 0 };
+}

@@ -1,0 +1,73 @@
+import type { Connection } from '../db/session/connection.js';
+import { rollBackPrepared } from '../db/session/xa.js';
+import type { SqlError } from '../db/wire/errors.js';
+import type { Effect, XaStep } from '../workload/effects.js';
+
+/** XAER_DUPID: another session has a transaction of that name. */
+const NAME_TAKEN = '1440';
+
+/** What one execution has left in its session, of the things that the server does not report. */
+export class SessionChanges {
+  locked = false;
+  changedDatabase = false;
+  opaque = false;
+  /** Code that cannot be read here has failed, at a point that cannot be told. */
+  failedUnseen = false;
+  readonly temporaryTables = new Set<string | undefined>();
+  /** XA transactions that it has prepared, and those that it was preparing when it failed. */
+  private readonly prepared = new Map<string, 'surely' | 'perhaps'>();
+  private readonly started = new Set<string>();
+  private xaUnderWay: readonly XaStep[] = [];
+
+  /** What takes hold counts from when it is sent, and what frees only once it has succeeded. */
+  sending(effects: readonly Effect[], xaSteps: readonly XaStep[] = []): void {
+    for (const effect of effects) {
+      if (effect.kind === 'lock') this.locked = true;
+      else if (effect.kind === 'use') this.changedDatabase = true;
+      else if (effect.kind === 'opaque' || effect.kind === 'xa') this.opaque = true;
+      else if (effect.kind === 'create') this.temporaryTables.add(effect.table);
+    }
+    this.xaUnderWay = xaSteps;
+  }
+
+  answered(effects: readonly Effect[], error: SqlError | undefined, { session }: Connection): void {
+    for (const effect of effects) {
+      if (effect.kind === 'unlock' && !error) this.locked = false;
+      else if (effect.kind === 'drop' && !error && effect.table) this.temporaryTables.delete(effect.table);
+      else if (effect.kind === 'charset' && !(effect.reportable && session.reportsCharacterSets)) {
+        session.assumeCharacterSet(undefined);
+      }
+    }
+    if (error && this.opaque) this.failedUnseen = true;
+    if (error?.code === NAME_TAKEN) this.xaUnderWay = [];
+    this.settleXa(!error);
+  }
+
+  get hasPrepared(): boolean {
+    return this.prepared.size > 0 || this.xaUnderWay.length > 0;
+  }
+
+  /** The XA transactions that are this script's to end. Without a transaction of its own it has prepared none. */
+  ownPrepared({ session }: Connection): string[] {
+    this.settleXa(false);
+    return [...this.prepared].flatMap(([xid, how]) => (how === 'surely' || session.sawTransaction ? [xid] : []));
+  }
+
+  async rollBackPrepared(connection: Connection): Promise<void> {
+    for (const xid of this.ownPrepared(connection)) {
+      await rollBackPrepared(connection, xid);
+      this.prepared.delete(xid);
+    }
+  }
+
+  private settleXa(succeeded: boolean): void {
+    for (const { verb, xid } of this.xaUnderWay) {
+      if (verb === 'start') this.started.add(xid);
+      else if (succeeded && verb === 'prepare') this.prepared.set(xid, 'surely');
+      else if (succeeded) for (const set of [this.started, this.prepared]) set.delete(xid);
+      else if (verb === 'prepare' && this.started.has(xid) && !this.prepared.has(xid))
+        this.prepared.set(xid, 'perhaps');
+    }
+    this.xaUnderWay = [];
+  }
+}

@@ -1,0 +1,40 @@
+import { oneLine } from '../base/problem.js';
+import { formatClock } from '../base/units.js';
+import type { Change } from '../results/compare.js';
+import type { Course } from '../results/course.js';
+import type { PastRun } from '../results/past-run.js';
+import type { Result } from '../results/result.js';
+import { describeDrift } from './changes.js';
+import type { CsvRow } from './csv.js';
+import type { Answer } from './document.js';
+import { resultBlocks } from './result.js';
+
+const MAX_NOTES_SHOWN = 30;
+
+function csvRows({ by_script, scripts, latency_seconds, errors }: Result): CsvRow[] {
+  const { ok, error, timeout, dropped, cancelled } = scripts;
+  const all = { script: '(all)', ok, error, timeout, dropped, cancelled, latency_seconds };
+  return [all, ...by_script].map(({ latency_seconds: times, ...counts }) => ({
+    ...counts,
+    ...Object.fromEntries(Object.entries(times).map(([name, seconds]) => [`${name}_seconds`, seconds])),
+    commonest_error: errors.find(({ script }) => script === counts.script)?.message ?? '',
+  }));
+}
+
+export function reportAnswer(past: PastRun, result: Result, drifted: Change[]): Answer & { course: Course } {
+  const { header, notes, summary, series } = past;
+  const remarks = [
+    ...notes.slice(-MAX_NOTES_SHOWN).map(({ atMs, text }) => `At ${formatClock(atMs / 1000)} ${oneLine(text)}`),
+    ...(drifted.length > 0 ? [describeDrift(drifted)] : []),
+    oneLine(
+      `Started ${header.started_at} on ${header.machine.host} with seed ${header.seed}, against ${header.server.version}`,
+    ),
+  ];
+  return {
+    title: `connsim run ${header.label ?? header.run_id}`,
+    blocks: resultBlocks(result).toSpliced(-1, 0, remarks.join('\n')),
+    course: { summary, series, notes },
+    json: { ...result, label: header.label, drift: drifted },
+    csv: csvRows(result),
+  };
+}

@@ -1,0 +1,191 @@
+import type UPlot from 'uplot';
+import { formatClock, formatNumber, formatSeconds } from '../../base/units.js';
+import type { Course } from '../../results/course.js';
+import type { Series } from '../../stats/history.js';
+
+declare const uPlot: typeof UPlot;
+
+export interface Line {
+  label: string;
+  colour: 'blue' | 'green' | 'orange' | 'red' | 'purple' | 'quiet';
+  dashed?: true;
+}
+
+export interface ChartPlan {
+  title: string;
+  x: { label: string; format(value: number): string; points?: true };
+  format(value: number): string;
+  lines: Line[];
+  /** For figures that span several powers of ten. */
+  logarithmic?: true;
+}
+
+export function element<K extends keyof HTMLElementTagNameMap>(
+  tag: K,
+  text = '',
+  className = '',
+): HTMLElementTagNameMap[K] {
+  return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+export function byId<T extends HTMLElement>(id: string): T {
+  return document.getElementById(id) as T;
+}
+
+function themeColour(name: string): string {
+  return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+}
+
+/** A chart that follows the size of its card and the colours of the theme. */
+export class Chart {
+  /** Stretches of the x axis to shade, and places on it to mark. */
+  shaded: [from: number, to: number][] = [];
+  marks: number[] = [];
+  private readonly plot: UPlot;
+
+  constructor(parent: HTMLElement, { title, x, format, lines, logarithmic }: ChartPlan) {
+    const card = parent.appendChild(element('div', '', 'card'));
+    card.append(element('h2', title));
+    const frame = card.appendChild(element('div'));
+    frame.setAttribute('role', 'img');
+    frame.setAttribute('aria-label', `Chart: ${title}`);
+    const rem = Number.parseFloat(getComputedStyle(document.documentElement).fontSize);
+    const size = (): { width: number; height: number } => ({ width: frame.clientWidth, height: 12 * rem });
+    const axis = (label: (value: number) => string): UPlot.Axis => ({
+      font: `${0.9 * rem}px system-ui, sans-serif`,
+      stroke: () => themeColour('quiet'),
+      grid: {
+        stroke: () => themeColour('line'),
+        width: 1,
+        filter: (_, ticks) => (logarithmic && label === format ? ticks.map(powerOfTen) : ticks),
+      },
+      ticks: { show: false },
+      values: (_, ticks) => ticks.map((tick) => (tick === null ? '' : label(tick))),
+    });
+    // With the pointer elsewhere, the legend shows the latest values.
+    const legend =
+      (label: (value: number) => string): UPlot.Series.Value =>
+      (plot, value, series, index) => {
+        const shown = index === null ? plot.data[series]?.at(-1) : value;
+        return shown === null || shown === undefined ? '-' : label(shown);
+      };
+    const clockSteps = [
+      1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 43_200, 86_400, 604_800, 2_592_000,
+    ];
+    const options: UPlot.Options = {
+      ...size(),
+      padding: [rem, 1.5 * rem, 0, 0],
+      cursor: { drag: { x: false, y: false } },
+      scales: {
+        x: { time: false },
+        y: logarithmic ? { distr: 3 } : { range: (_, _min, max) => [0, (max || 1) * 1.08] },
+      },
+      axes: [
+        {
+          ...axis(x.format),
+          size: 2 * rem,
+          space: 5 * rem,
+          ...(x.points ? { splits: (plot) => [...plot.data[0]] } : { incrs: clockSteps }),
+        },
+        { ...axis(format), size: 5 * rem, space: 2 * rem },
+      ],
+      series: [
+        { label: x.label, value: legend(x.format) },
+        ...lines.map(({ label, colour, dashed }) => ({
+          label,
+          stroke: () => themeColour(colour),
+          width: rem / 7,
+          dash: dashed ? [rem / 2, rem / 3] : undefined,
+          points: { show: x.points ?? false, size: rem / 2, filter: x.points ? undefined : lonePoints },
+          value: legend(format),
+        })),
+      ],
+      hooks: { drawAxes: [(plot) => this.drawEvents(plot)] },
+    };
+    this.plot = new uPlot(options, [[], ...lines.map(() => [])], frame);
+    new ResizeObserver(() => this.plot.setSize(size())).observe(frame);
+    matchMedia('(prefers-color-scheme: dark)').addEventListener('change', () => this.plot.redraw(true, true));
+  }
+
+  show(columns: (number | null)[][]): void {
+    this.plot.setData(columns as UPlot.AlignedData);
+  }
+
+  private drawEvents(plot: UPlot): void {
+    const { ctx, bbox } = plot;
+    const place = (value: number): number =>
+      Math.min(Math.max(plot.valToPos(value, 'x', true), bbox.left), bbox.left + bbox.width);
+    ctx.save();
+    ctx.fillStyle = themeColour('shade');
+    for (const [from, to] of this.shaded)
+      ctx.fillRect(place(from), bbox.top, Math.max(2, place(to) - place(from)), bbox.height);
+    ctx.fillStyle = themeColour('quiet');
+    for (const mark of this.marks) ctx.fillRect(place(mark), bbox.top, devicePixelRatio, bbox.height);
+    ctx.restore();
+  }
+}
+
+function powerOfTen(tick: number): number | null {
+  return tick.toExponential(3).startsWith('1.000') ? tick : null;
+}
+
+/** At a low rate most seconds have no latency, and a value with no neighbour would draw no line. */
+function lonePoints(plot: UPlot, series: number): number[] {
+  const values = Array.from(plot.data[series] ?? []);
+  const has = (at: number): boolean => typeof values[at] === 'number';
+  return values.flatMap((_, at) => (has(at) && !has(at - 1) && !has(at + 1) ? [at] : []));
+}
+
+const RUN_CHARTS: (Omit<ChartPlan, 'x' | 'lines'> & { lines: (Line & { label: keyof Series })[] })[] = [
+  {
+    title: 'Scripts per minute',
+    format: formatNumber,
+    lines: [
+      { label: 'target', colour: 'quiet', dashed: true },
+      { label: 'achieved', colour: 'blue' },
+    ],
+  },
+  {
+    title: 'Latency, from the due time',
+    format: formatSeconds,
+    logarithmic: true,
+    lines: [
+      { label: 'p99', colour: 'orange' },
+      { label: 'p95', colour: 'purple' },
+      { label: 'p50', colour: 'blue' },
+    ],
+  },
+  {
+    title: 'Connections',
+    format: formatNumber,
+    lines: [
+      { label: 'size', colour: 'quiet', dashed: true },
+      { label: 'open', colour: 'green' },
+      { label: 'busy', colour: 'blue' },
+    ],
+  },
+  {
+    title: 'Scripts waiting, and lost per minute',
+    format: formatNumber,
+    lines: [
+      { label: 'waiting', colour: 'purple' },
+      { label: 'dropped', colour: 'orange' },
+      { label: 'failed', colour: 'red' },
+    ],
+  },
+];
+
+/** The charts of a run, with outages shaded and changes marked. Gives the function that fills them. */
+export function runCharts(parent: HTMLElement): (course: Course) => void {
+  const charts = RUN_CHARTS.map((plan) => ({
+    plan,
+    chart: new Chart(parent, { ...plan, x: { label: 'at', format: formatClock } }),
+  }));
+  return ({ series, summary, notes }) => {
+    for (const { plan, chart } of charts) {
+      chart.shaded = summary.outages.map(({ start_seconds, seconds }) => [start_seconds, start_seconds + seconds]);
+      chart.marks = notes.map(({ atMs }) => atMs / 1000);
+      chart.show([series.seconds, ...plan.lines.map(({ label }) => series[label])]);
+    }
+  };
+}

@@ -1,0 +1,45 @@
+import { existsSync, writeFileSync } from 'node:fs';
+import { badInput, cannotRun, reasonOf } from '../base/problem.js';
+import { type Answer, renderText } from '../output/document.js';
+import type { Terminal } from '../output/terminal.js';
+import { readHeader } from '../results/reader.js';
+import type { Report } from './report-page.js';
+
+/** The flags that say in which forms an answer is wanted. `-` is stdout. */
+export interface Forms {
+  json: boolean;
+  csv: string | undefined;
+  html: string | undefined;
+}
+
+/** Checks where the answer will go, before the work that leads to it. */
+export async function planOutput({ json, csv, html }: Forms, terminal: Terminal): Promise<void> {
+  const toStdout = [json, csv === '-', html === '-'].filter(Boolean).length;
+  if (toStdout > 1)
+    throw badInput('only one of --json, --csv and --html can go to stdout', 'Name a file, as in --csv=FILE.');
+  if (toStdout > 0) terminal.keepStdoutForResult();
+  for (const path of [csv, html]) {
+    if (path && existsSync(path) && (await readHeader(path).catch(() => false))) {
+      throw badInput(`${path} is a run record, and is never overwritten`, 'Name another file.');
+    }
+  }
+}
+
+export async function present(answer: Answer & Report, { json, csv, html }: Forms, terminal: Terminal): Promise<void> {
+  const deliver = (path: string, text: string): void => {
+    if (path === '-') terminal.result(text);
+    else {
+      try {
+        writeFileSync(path, `${text}\n`);
+      } catch (error) {
+        throw cannotRun(`cannot write ${path}: ${reasonOf(error)}`, 'Name another file.');
+      }
+      terminal.say(`Wrote ${path}`);
+    }
+  };
+  const { blocks, sketch } = answer;
+  if (json) terminal.json(answer.json);
+  else if (csv !== '-' && html !== '-') terminal.result(renderText(sketch ? blocks.toSpliced(-1, 0, sketch) : blocks));
+  if (csv) deliver(csv, (await import('../output/csv.js')).renderCsv(answer.csv));
+  if (html) deliver(html, (await import('./report-page.js')).reportPage(answer));
+}

@@ -1,0 +1,49 @@
+import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { packaged } from '../base/package.js';
+
+export interface Page {
+  html: string;
+  /** Its content security policy: its own script, and nothing from anywhere else. */
+  policy: string;
+}
+
+export function escapeHtml(text: string): string {
+  return text.replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`);
+}
+
+function library(name: string): string {
+  return readFileSync(createRequire(import.meta.url).resolve(`uplot/dist/${name}`), 'utf8');
+}
+
+/** The browser's modules import only each other, so joining them in order is all the bundling that they need. */
+function joined(modules: string[]): string {
+  const sources = modules.map((name) => readFileSync(packaged(`dist/${name}.js`), 'utf8'));
+  return sources.join('\n').replace(/^import .*$|^export \{\};$|^export /gm, '');
+}
+
+/** One self-contained page. `entry` names its module in `browser/`, which reads `data` from the element #data. */
+export function page(title: string, body: string, entry: string, data: unknown = null): Page {
+  const script = `${library('uPlot.iife.min.js')}\n${joined(['base/units', 'page/browser/charts', `page/browser/${entry}`])}`;
+  const hash = createHash('sha256').update(script).digest('base64');
+  const policy = `default-src 'none'; script-src 'sha256-${hash}'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'; base-uri 'none'; form-action 'none'`;
+  const html = `<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="${policy}">
+<link rel="icon" href="data:,">
+<title>${escapeHtml(title)}</title>
+<style>${library('uPlot.min.css')}\n${readFileSync(packaged('dist/page/static/page.css'), 'utf8')}</style>
+</head>
+<body>
+${body}
+<script type="application/json" id="data">${JSON.stringify(data).replaceAll('<', '\\u003c')}</script>
+<script type="module">${script}</script>
+</body>
+</html>
+`;
+  return { html, policy };
+}

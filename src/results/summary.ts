@@ -1,0 +1,147 @@
+import { joinOutages } from '../availability/join.js';
+import { achieved, outcomes, type Percentiles, percentiles, perMinute, rounded } from '../stats/figures.js';
+import { quantileMs } from '../stats/histogram.js';
+import { type ErrorTally, ended, type Interval, type Outcome, overall, type Tally } from '../stats/interval.js';
+import type { Outage } from '../stats/outage-reports.js';
+
+export type State = 'starting' | 'running' | 'paused' | 'stopping' | 'finished';
+
+/** What holds the rate back, when something does. */
+export type Limit = 'database' | 'pool' | 'connsim' | null;
+
+/** The body of `GET /status`. Its fields are public: add to them, and change none. */
+export interface Status {
+  state: State;
+  run_id: string;
+  server: string;
+  server_version: string;
+  started_at: string | null;
+  elapsed_seconds: number;
+  remaining_seconds: number | null;
+  /** The time that the counts cover: all of it but a finished warm-up. */
+  measured_seconds: number;
+  warming_up: boolean;
+  rate: { qpm_low: number; qpm_high: number; unpaced: boolean; target_qpm: number; achieved_qpm: number };
+  scripts: Record<'scheduled' | Outcome | 'running' | 'waiting', number>;
+  statements: number;
+  rows: number;
+  pool: { size: number; busy: number; idle: number; connecting: number };
+  latency_seconds: Percentiles;
+  lag_seconds: Percentiles;
+  wait_seconds: Percentiles;
+  service_seconds: Percentiles;
+  limit: Limit;
+  outages: {
+    kind: Outage['kind'];
+    started_at: string;
+    start_seconds: number;
+    seconds: number;
+    ongoing: boolean;
+    cause: string;
+    scripts_lost: number;
+  }[];
+}
+
+export interface ScriptSummary extends Record<Outcome, number> {
+  script: string;
+  latency_seconds: Percentiles;
+}
+
+/** What `--json` prints. Public, like `Status`. */
+export interface Summary extends Status {
+  seed: string;
+  by_script: ScriptSummary[];
+  errors: ErrorTally[];
+}
+
+/** What a summary needs to know beside the counts. */
+export interface Context {
+  state: State;
+  runId: string;
+  server: string;
+  serverVersion: string;
+  /** By the wall clock; absent before the start. */
+  startedAtMs: number | undefined;
+  lengthMs: number;
+  warmingUp: boolean;
+  settings: { qpmLow: number; qpmHigh: number; unpaced: boolean; seed: string };
+  /** The last few seconds of a live run. Without them, rates are those of the whole run. */
+  recent?: Interval;
+  /** When scripts stopped coming due. */
+  scheduledUntilMs?: number;
+  /** Scripts on the ledger that came due in the warm-up. */
+  carried?: number;
+}
+
+export function limitOf(interval: Interval, tally: Tally, unpaced: boolean): Limit {
+  const lengthMs = interval.endMs - interval.startMs;
+  const behind = tally.dropped > 0 || interval.waiting > interval.size || (quantileMs(interval.wait, 0.5) ?? 0) > 100;
+  if (lengthMs > 500 && interval.workingMs > 0.9 * lengthMs && (behind || unpaced)) return 'connsim';
+  if ((quantileMs(interval.lag, 0.5) ?? 0) > 100) return 'connsim';
+  if (interval.outageMs > 0 && (behind || interval.connecting === interval.size)) return 'database';
+  // Drops with no script ever waiting are those that connsim itself missed.
+  if (behind && interval.waiting === 0 && interval.wait.maxMs === 0 && interval.lag.maxMs > 500) return 'connsim';
+  return behind ? 'pool' : null;
+}
+
+export function statusOf(total: Interval, context: Context, all = overall(total)): Status {
+  const { settings, recent, startedAtMs, state } = context;
+  const { scheduled, running, waiting, size, busy, idle, connecting } = total;
+  const window = recent ?? total;
+  const windowTally = recent ? overall(recent) : all;
+  const cameDueQpm = perMinute(
+    scheduled - (context.carried ?? 0),
+    (context.scheduledUntilMs ?? total.endMs) - total.startMs,
+  );
+  const wallClock = (ms: number): string => new Date((startedAtMs ?? 0) + ms).toISOString();
+  const remainingMs = state === 'stopping' || state === 'finished' ? 0 : Math.max(0, context.lengthMs - total.endMs);
+  const toSeconds = (ms: number): number => Math.round(ms) / 1000;
+  return {
+    state,
+    run_id: context.runId,
+    server: context.server,
+    server_version: context.serverVersion,
+    started_at: startedAtMs === undefined ? null : wallClock(0),
+    elapsed_seconds: toSeconds(total.endMs),
+    remaining_seconds: Number.isFinite(remainingMs) ? toSeconds(remainingMs) : null,
+    measured_seconds: toSeconds(total.endMs - total.startMs),
+    warming_up: context.warmingUp,
+    rate: {
+      qpm_low: settings.qpmLow,
+      qpm_high: settings.qpmHigh,
+      unpaced: settings.unpaced,
+      target_qpm: recent ? rounded(total.targetQpm) : cameDueQpm,
+      achieved_qpm: perMinute(achieved(windowTally), window.endMs - window.startMs),
+    },
+    scripts: { scheduled, ...outcomes(all), running, waiting },
+    statements: total.statements,
+    rows: total.rows,
+    pool: { size, busy, idle, connecting },
+    latency_seconds: percentiles(all.latency),
+    lag_seconds: percentiles(total.lag),
+    wait_seconds: percentiles(total.wait),
+    service_seconds: percentiles(all.service),
+    limit: limitOf(window, windowTally, settings.unpaced),
+    outages: joinOutages(total.outages.values()).map(({ kind, startMs, endMs, ongoing, cause, scriptsLost }) => ({
+      kind,
+      started_at: wallClock(startMs),
+      start_seconds: toSeconds(startMs),
+      seconds: toSeconds(endMs - startMs),
+      ongoing,
+      cause,
+      scripts_lost: scriptsLost,
+    })),
+  };
+}
+
+export function summaryOf(total: Interval, context: Context): Summary {
+  return {
+    ...statusOf(total, context),
+    seed: context.settings.seed,
+    by_script: [...total.scripts]
+      .filter(([, tally]) => ended(tally) > 0)
+      .sort(([a], [b]) => (a < b ? -1 : 1))
+      .map(([script, tally]) => ({ script, ...outcomes(tally), latency_seconds: percentiles(tally.latency) })),
+    errors: [...total.errors.values()].map((error) => ({ ...error })).sort((a, b) => b.count - a.count),
+  };
+}

@@ -1,0 +1,41 @@
+import { packaged } from '../base/package.js';
+import { oneLine } from '../base/problem.js';
+import { formatNumber, formatSeconds, plural } from '../base/units.js';
+import type { Settings } from '../config/settings.js';
+import { describeServers } from '../db/connect/explain.js';
+import { userName } from '../db/connect/login.js';
+import { isTraffic, type Workload } from '../workload/workload.js';
+
+/** The first line that a run prints, while there is still time for Ctrl+C. */
+export function describeTarget(settings: Settings): string {
+  if (settings.demo) return `connsim will load a private demo server at ${settings.socket}`;
+  const database = settings.database && !settings.databaseMayBeSecret ? `, database ${settings.database}` : '';
+  return oneLine(`connsim will load ${describeServers(settings)} as ${userName(settings)}${database}`);
+}
+
+function describeRate({ unpaced, qpmLow, qpmHigh, pattern, periodMs }: Settings): string {
+  if (unpaced) return 'as fast as the pool goes';
+  if (qpmLow === qpmHigh) return `${formatNumber(qpmLow)} a minute`;
+  const period = formatSeconds(periodMs / 1000);
+  const shape = { random: `drawn anew every ${period}`, ramp: 'as a ramp', wave: `in waves of ${period}` }[pattern];
+  return `${formatNumber(qpmLow)} to ${formatNumber(qpmHigh)} a minute, ${shape}`;
+}
+
+export function describePlan(settings: Settings, { directory, scripts }: Workload): string {
+  const { minutes, count, workload, seed } = settings;
+  const source = workload
+    ? `the workload ${workload}`
+    : directory === packaged('sql')
+      ? 'the packaged samples'
+      : directory;
+  const limits = [...(minutes > 0 ? [plural(minutes, 'minute')] : []), ...(count ? [plural(count, 'script')] : [])];
+  const length = limits.length > 0 ? `for ${limits.join(' or ')}` : 'until stopped';
+  const { index, count: shards } = settings.shard;
+  const share = shards > 1 ? `; this is shard ${index}/${shards} of that load` : '';
+  const own = scripts.filter((script) => isTraffic(script) && script.qpm).length;
+  const rates = [
+    ...(scripts.some(({ weight }) => weight > 0) ? [describeRate(settings)] : []),
+    ...(own > 0 ? [`${own} at ${own === 1 ? 'its' : 'their'} own rate`] : []),
+  ];
+  return `${plural(scripts.filter(isTraffic).length, 'script')} from ${source}: ${rates.join(', and ')}, ${length} (seed ${seed})${share}`;
+}

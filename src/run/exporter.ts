@@ -1,0 +1,47 @@
+import { deferred, within } from '../base/waiting.js';
+import { CLOSE_REASONS } from '../db/pool/pool.js';
+import type { ServerStats } from '../db/server-stats.js';
+import { family, renderMetrics, runFamilies } from '../output/metrics.js';
+import type { Run } from './run.js';
+
+/** Serves a run's metrics, and knows whether a scraper has yet to see the final counts. */
+export class Exporter {
+  serverStats: ServerStats | undefined;
+  private scraped: 'never' | 'live' | 'final' = 'never';
+  private readonly released = deferred();
+
+  constructor(private readonly run: Run) {}
+
+  get awaitsScrape(): boolean {
+    return this.scraped === 'live';
+  }
+
+  async metrics(): Promise<Buffer> {
+    const { run } = this;
+    await run.refresh();
+    const final = run.state === 'finished';
+    const families = runFamilies({
+      total: run.totals.lifetime,
+      scripts: run.labels.all(),
+      closeReasons: CLOSE_REASONS,
+      runId: run.id,
+      serverVersion: run.serverVersion,
+      started: run.serverVersion !== '',
+    });
+    for (const { name, help, value } of this.serverStats?.figures ?? []) {
+      families.push(family(name.endsWith('_total') ? 'counter' : 'gauge', `server_${name}`, help, value));
+    }
+    const text = await renderMetrics(families);
+    if (this.scraped !== 'final') this.scraped = final ? 'final' : 'live';
+    if (final) this.release();
+    return text;
+  }
+
+  async lastScrape(limitMs: number): Promise<void> {
+    await within(limitMs, this.released.promise);
+  }
+
+  release(): void {
+    this.released.resolve();
+  }
+}

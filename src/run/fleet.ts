@@ -1,0 +1,71 @@
+import { EXIT, Failure, type Problem, problemsOf } from '../base/problem.js';
+import type { Invocation } from '../config/settings.js';
+import type { Terminal } from '../output/terminal.js';
+import { decodeInterval, type IntervalLine } from '../results/format.js';
+import { type Status, type Summary, summaryOf } from '../results/summary.js';
+import { combine } from '../stats/interval.js';
+import { Remote } from './remote.js';
+
+/** With `?totals=true` an answer carries its histograms, since percentiles cannot be summed. */
+type WithTotals<T> = T & { totals?: IntervalLine; seed?: string };
+
+export interface Answers<T> {
+  /** One run's own answer, or the sum of several. */
+  sum: T | Summary;
+  exitCode: number;
+}
+
+/** Asks the runs at the given addresses, or else the one in the run directory, and names any that did not answer. */
+export async function askAll<T extends Status>(
+  { settings, operands }: Invocation,
+  terminal: Terminal,
+  ask: (remote: Remote, query: string) => Promise<WithTotals<T>>,
+): Promise<Answers<T>> {
+  const addresses = [...new Set(operands.flatMap((operand) => operand.split(',')).filter(Boolean))];
+  const remotes =
+    addresses.length > 0
+      ? addresses.map((text) => Remote.at(text, settings.token))
+      : [Remote.inRunDir(settings.runDir)];
+  const settled = await Promise.allSettled(remotes.map((remote) => ask(remote, `totals=${remotes.length > 1}`)));
+  // Two addresses may lead to one run.
+  const answers = [
+    ...new Map(
+      settled.flatMap((one) => (one.status === 'fulfilled' ? [[one.value.run_id, one.value] as const] : [])),
+    ).values(),
+  ];
+  const failures = settled.flatMap((one) => (one.status === 'rejected' ? [one.reason as Failure] : []));
+  const problems: Problem[] = failures.flatMap((failure) => problemsOf(failure));
+  const exitCode = failures[0]?.exitCode ?? EXIT.ok;
+  const [first] = answers;
+  if (!first) throw new Failure(exitCode, problems);
+  for (const problem of problems) terminal.fail(problem);
+  if (remotes.length === 1) return { sum: first, exitCode };
+  const unanswered = remotes.filter((_, at) => settled[at]?.status === 'rejected').map(({ name }) => name);
+  terminal.say(`The sum of ${answers.length} of ${remotes.length}:`);
+  return { sum: Object.assign(sumOf(first, answers), { unanswered }), exitCode };
+}
+
+function sumOf(first: WithTotals<Status>, answers: WithTotals<Status>[]): Summary {
+  const total = answers
+    .map(({ totals }) => decodeInterval(totals ?? { type: 'interval', scripts: {} }))
+    .reduce((sum, one) => combine(sum, one));
+  const added = (figure: (status: Status) => number): number =>
+    answers.reduce((sum, status) => sum + figure(status), 0);
+  const { qpm_low: qpmLow, qpm_high: qpmHigh, unpaced } = first.rate;
+  const summary = summaryOf(total, {
+    state: (answers.find(({ state }) => state !== 'finished') ?? first).state,
+    runId: answers.map(({ run_id }) => run_id).join(', '),
+    server: [...new Set(answers.map(({ server }) => server))].join(', '),
+    serverVersion: first.server_version,
+    startedAtMs: first.started_at === null ? undefined : Date.parse(first.started_at),
+    lengthMs: (first.elapsed_seconds + (first.remaining_seconds ?? Number.POSITIVE_INFINITY)) * 1000,
+    warmingUp: first.warming_up,
+    settings: { qpmLow, qpmHigh, unpaced, seed: first.seed ?? '' },
+  });
+  const rate = {
+    ...first.rate,
+    target_qpm: added(({ rate: own }) => own.target_qpm),
+    achieved_qpm: added(({ rate: own }) => own.achieved_qpm),
+  };
+  return { ...summary, rate, limit: answers.find(({ limit }) => limit)?.limit ?? null };
+}

@@ -1,0 +1,23 @@
+import { cannotRun } from '../base/problem.js';
+import { isAlive, outlive, RunDir } from './run-dir.js';
+
+/** Ends whatever run is live in the directory, and clears its state. Gives that run's process id. */
+export async function endLeftoverRun(path: string, graceMs: number): Promise<number | undefined> {
+  const runDir = new RunDir(path);
+  const holder = runDir.holder();
+  if (holder) {
+    // The first asks it to stop, the second to exit at once, and the third is for one that hangs or is suspended.
+    const steps = [
+      ['SIGTERM', Math.min(graceMs, 5000) + 2000],
+      ['SIGTERM', 1000],
+      ['SIGKILL', 2000],
+    ] as const;
+    for (const [signal, limitMs] of steps) {
+      if (isAlive(holder)) process.kill(holder.pid, signal);
+      if (await outlive(holder, limitMs)) break;
+    }
+    if (isAlive(holder)) throw cannotRun(`process ${holder.pid} does not end`);
+  }
+  runDir.clear();
+  return holder?.pid;
+}

@@ -1,0 +1,195 @@
+import { problemsOf } from '../base/problem.js';
+import { formatSeconds } from '../base/units.js';
+import { deferred } from '../base/waiting.js';
+import type { Settings } from '../config/settings.js';
+import { Service } from '../http/service.js';
+import { ErrorLog } from '../output/error-log.js';
+import { Progress } from '../output/progress.js';
+import type { Terminal } from '../output/terminal.js';
+import type { Result } from '../results/result.js';
+import type { State, Status } from '../results/summary.js';
+import { judge, readThresholds, type Threshold } from '../results/thresholds.js';
+import type { Workload } from '../workload/workload.js';
+import { describePlan, describeTarget } from './announce.js';
+import { Exporter } from './exporter.js';
+import { openPool } from './opening.js';
+import { record } from './recording.js';
+import { Remote } from './remote.js';
+import { Run } from './run.js';
+import { outlive, RunDir } from './run-dir.js';
+import { subjectOf } from './subject.js';
+import { lostThreshold, scriptLabels } from './thresholds.js';
+
+const PREDECESSOR_WAIT_MS = 60_000;
+
+export interface SignalHandlers {
+  stop(signal: string): void;
+  /** Says whether it has dealt with a further signal. If not, the process exits at once. */
+  again?(): boolean;
+  hangUp?(): void;
+}
+
+/** The process that a run lives in: where it prints, and how it hears of signals. */
+export interface Foreground {
+  terminal: Terminal;
+  handleSignals(handlers: SignalHandlers): void;
+}
+
+/** A run wired to the world: its directory, its HTTP service, signals, the terminal and the error log. */
+export class LiveRun {
+  readonly run: Run;
+  /** Whether a person or a program ended it before its time. */
+  interrupted = false;
+  private readonly terminal: Terminal;
+  private readonly thresholds: Threshold[];
+  private readonly runDir: RunDir;
+  private readonly exporter: Exporter;
+  private readonly service: Service;
+  private readonly outcome = deferred<Result>();
+
+  constructor(
+    private readonly settings: Settings,
+    workload: Workload,
+    private readonly foreground: Foreground,
+  ) {
+    this.terminal = foreground.terminal;
+    this.thresholds = readThresholds(settings.thresholds, scriptLabels(workload));
+    this.run = new Run(settings, workload);
+    this.runDir = new RunDir(settings.runDir);
+    this.exporter = new Exporter(this.run);
+    this.service = new Service(
+      subjectOf(this.run, { metrics: () => this.exporter.metrics(), stop: (by) => this.stop(by), result: this.result }),
+    );
+  }
+
+  get result(): Promise<Result> {
+    return this.outcome.promise;
+  }
+
+  perform(onReady?: () => void): Promise<Result> {
+    this.steps(onReady).then(this.outcome.resolve, this.outcome.reject);
+    return this.result;
+  }
+
+  stop(by: string): State {
+    const { run, terminal, settings } = this;
+    this.interrupted = true;
+    if (run.state === 'stopping' || run.state === 'finished') return run.state;
+    terminal.say(`Stopping (${by}): running scripts have ${formatSeconds(settings.graceMs / 1000)} to end.`);
+    run.stop();
+    return run.state;
+  }
+
+  async linger(): Promise<void> {
+    const { lingerMs } = this.settings;
+    if (!this.exporter.awaitsScrape || lingerMs === 0) return;
+    this.terminal.say(
+      `Waiting up to ${formatSeconds(lingerMs / 1000)} for one last scrape of /metrics. A signal skips this.`,
+    );
+    await this.exporter.lastScrape(lingerMs);
+  }
+
+  async close(): Promise<void> {
+    this.run.stop();
+    await this.run.finished.catch(() => {});
+    await this.service.close();
+    this.runDir.release();
+  }
+
+  private async steps(onReady?: () => void): Promise<Result> {
+    const { run, terminal, settings, service } = this;
+    terminal.say(describeTarget(settings));
+    run.on('warning', (problem) => terminal.warn(problem));
+    run.on('note', ({ time, text }) => terminal.say(`${time} ${text}`));
+    await this.takePlace();
+    await openPool(run, terminal);
+    if (run.state !== 'starting') return run.finished.then(() => this.verdict());
+    const writer = record(run);
+
+    const errorLog = new ErrorLog(settings.runDir, (problem) => run.warn(problem));
+    run.on('errors', (batch) => errorLog.write(batch));
+    const progress = new Progress(terminal, settings.count);
+    run.on('interval', () => run.state !== 'finished' && progress.show(run.status(), run.recentP99Seconds()));
+    run.on('interval', (_, warmup) => {
+      const lost = settings.abortOnThreshold && !warmup && lostThreshold(run, this.thresholds);
+      if (lost) this.stop(`${lost.text} can no longer pass`);
+    });
+    try {
+      await this.watchServer();
+      terminal.say(describePlan(settings, run.workload));
+      terminal.say(
+        `${service.url ? `Watch it at ${service.url}/ or /metrics. ` : ''}Stop it with Ctrl+C or connsim stop.`,
+      );
+      onReady?.();
+      run.start();
+      await run.finished;
+    } finally {
+      errorLog.close();
+      await this.exporter.serverStats?.close();
+    }
+    terminal.say('');
+    const errors = [...run.totals.lifetime.errors.values()].reduce((sum, { count }) => sum + count, 0);
+    const error_log = { path: errorLog.path, errors, rotated: errorLog.rotated, lines_lost: errorLog.lost };
+    writer?.close(this.verdict());
+    return { ...this.verdict(), error_log, record: writer?.path };
+  }
+
+  private verdict(): Result {
+    return { ...this.run.summary(), thresholds: judge(this.thresholds, this.run.totals.measured) };
+  }
+
+  /** Claims the run directory and the HTTP address, so that a clash shows before any connection is opened. */
+  private async takePlace(): Promise<void> {
+    const { runDir, service, settings } = this;
+    await this.outlivePredecessor();
+    runDir.claim();
+
+    this.listenForSignals();
+    await service.listenOnSocket(runDir.socketPath);
+    if (settings.listen === 'off') return;
+    const door = await service.listenOnAddress(settings.listen, settings.token);
+    if (!door.loopback && !door.token) {
+      this.run.warn({
+        message: 'off loopback and with no token, only /metrics and /healthz answer',
+        hint: 'Set CONNSIM_TOKEN.',
+      });
+    }
+  }
+
+  /** A run that has ended may still hold the directory and the port for its last scrape. */
+  private async outlivePredecessor(): Promise<void> {
+    const holder = this.runDir.holder();
+    const status =
+      holder &&
+      (await Remote.inRunDir(this.runDir.path)
+        .ask<Status>('GET', '/status')
+        .catch(() => undefined));
+    if (!holder || status?.state !== 'finished') return;
+    this.terminal.say('The last run is waiting for its final scrape. This one starts after that.');
+    await outlive(holder, PREDECESSOR_WAIT_MS);
+  }
+
+  private listenForSignals(): void {
+    const { run, exporter, terminal } = this;
+    const skipLinger = (): boolean => {
+      if (run.state === 'finished') exporter.release();
+      return run.state === 'finished';
+    };
+    const keepOldScripts = (error: unknown): void => {
+      for (const problem of problemsOf(error)) terminal.warn(problem);
+      terminal.say(`${new Date().toISOString()} the new scripts are faulty, so the old ones stay`);
+    };
+    this.foreground.handleSignals({
+      stop: (signal) => skipLinger() || this.stop(signal),
+      again: skipLinger,
+      hangUp: () => run.steerable && run.reload().catch(keepOldScripts),
+    });
+  }
+
+  private async watchServer(): Promise<void> {
+    if (!this.settings.serverStats) return;
+    const { ServerStats } = await import('../db/server-stats.js');
+    this.exporter.serverStats = new ServerStats(this.settings, (problem) => this.run.warn(problem));
+    void this.exporter.serverStats.poll();
+  }
+}

@@ -1,0 +1,61 @@
+import { existsSync } from 'node:fs';
+import { arch, availableParallelism, cpus, hostname, platform, totalmem } from 'node:os';
+import { VERSION } from '../base/package.js';
+import { problemsOf } from '../base/problem.js';
+import { recordedSettings, type Settings } from '../config/settings.js';
+import { enlist, usualPath } from '../results/catalogue.js';
+import { FORMAT, FORMAT_VERSION, type Header } from '../results/format.js';
+import { RecordWriter, wouldOverwrite } from '../results/writer.js';
+import type { Run } from './run.js';
+
+function namedPath({ out, shard }: Settings, runId: string): string | undefined {
+  return out?.replaceAll('{shard}', String(shard.index)).replaceAll('{run}', runId);
+}
+
+export function checkRecordPath(settings: Settings): void {
+  const path = namedPath(settings, '{run}');
+  if (path && path !== 'off' && existsSync(path)) throw wouldOverwrite(path);
+}
+
+function headerOf(run: Run): Header {
+  const { settings, workload } = run;
+  return {
+    type: 'header',
+    format: FORMAT,
+    version: FORMAT_VERSION,
+    run_id: run.id,
+    label: settings.label ?? null,
+    started_at: new Date(run.startedAtMs ?? Date.now()).toISOString(),
+    seed: settings.seed,
+    shard: settings.shard,
+    settings: recordedSettings((key) => settings[key]),
+    workload: { directory: workload.directory, hash: workload.hash, scripts: workload.scripts.length },
+    versions: { connsim: VERSION, node: process.versions.node },
+    machine: {
+      host: hostname(),
+      platform: `${platform()} ${arch()}`,
+      cpu: cpus()[0]?.model ?? '',
+      cores: availableParallelism(),
+      memory_bytes: totalmem(),
+    },
+    server: { address: run.server, version: run.serverVersion, variables: run.serverVariables },
+  };
+}
+
+/** Makes the run's record. A file that was asked for must be written; the usual one is only worth a warning. */
+export function record(run: Run): RecordWriter | undefined {
+  if (run.settings.out === 'off') return undefined;
+  const path = namedPath(run.settings, run.id);
+  try {
+    const writer = new RecordWriter(path ?? usualPath(run.id), (problem) => run.warn(problem));
+    if (path) enlist(run.id, path);
+    run.once('starting', () => writer.header(headerOf(run)));
+    run.on('interval', (interval, warmup) => writer.interval(interval, warmup));
+    run.on('note', (note) => writer.note(note));
+    return writer;
+  } catch (error) {
+    if (path) throw error;
+    for (const problem of problemsOf(error)) run.warn(problem);
+    return undefined;
+  }
+}

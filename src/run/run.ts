@@ -1,0 +1,254 @@
+import { EventEmitter } from 'node:events';
+import { cannotRun, onceEach, type Problem } from '../base/problem.js';
+import { newRunId } from '../base/run-id.js';
+import { formatClock, formatSeconds, LONGEST_TIMER_MS, plural } from '../base/units.js';
+import { deferred } from '../base/waiting.js';
+import { applyChange } from '../config/change.js';
+import type { Settings } from '../config/settings.js';
+import { checkCapacity } from '../db/connect/capacity.js';
+import { poolFallsShort } from '../db/connect/explain.js';
+import { SqlError } from '../db/wire/errors.js';
+import { Engine } from '../engine/engine.js';
+import { lengthMs } from '../engine/schedule.js';
+import { monotonicMs, type ScriptError, type Shard, type ShardListener } from '../engine/shard.js';
+import { portion } from '../pace/pace.js';
+import type { Note } from '../results/course.js';
+import { type Context, type State, type Status, type Summary, statusOf, summaryOf } from '../results/summary.js';
+import { percentiles } from '../stats/figures.js';
+import { combine, type Interval, overall } from '../stats/interval.js';
+import { Labels } from '../stats/labels.js';
+import { Totals } from '../stats/totals.js';
+import { isTraffic, loadTraffic, type Workload } from '../workload/workload.js';
+import { WorkerShard } from './worker-shard.js';
+
+interface Events {
+  /** The clock is set, and no script has yet been sent. */
+  starting: [];
+  /** Each second, and once more at the end. */
+  interval: [interval: Interval, warmup: boolean];
+  errors: [batch: ScriptError[]];
+  warning: [problem: Problem];
+  note: [note: Note];
+}
+
+/** A whole run: it opens its shards, starts them on one clock, and sums what they report. */
+export class Run extends EventEmitter<Events> {
+  readonly id = newRunId();
+  readonly labels = new Labels();
+  state: State = 'starting';
+  readonly totals = new Totals();
+  server = '';
+  serverVersion = '';
+  serverVariables: Record<string, string> = {};
+  startedAtMs: number | undefined;
+  readonly warn = onceEach((problem) => this.emit('warning', problem));
+  private readonly shards: Shard[];
+  private readonly ending = deferred();
+  private shardsDone = 0;
+  private originMs = 0;
+  private scheduledUntilMs: number | undefined;
+  private warmingUp: boolean;
+  private timer: NodeJS.Timeout | undefined;
+  private collecting: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    public settings: Settings,
+    public workload: Workload,
+  ) {
+    super();
+    this.warmingUp = settings.warmupMs > 0;
+    this.labels.add(workload.scripts.filter(isTraffic));
+    const listener: ShardListener = {
+      errors: (batch) => this.emit('errors', batch),
+      warning: (problem) => this.warn(problem),
+      done: () => ++this.shardsDone === this.shards.length && this.finish(),
+      crashed: (error) => this.crash(error),
+    };
+    const { shard, workers } = settings;
+    // A machine's arrivals are dealt to its workers in turn, as the load's are to the machines.
+    this.shards = Array.from({ length: workers }, (_, worker) => {
+      const plan = { settings, share: { index: shard.index + shard.count * worker, count: shard.count * workers } };
+      return workers === 1
+        ? new Engine(plan, workload, listener)
+        : new WorkerShard({ ...plan, directory: workload.directory }, listener);
+    });
+  }
+
+  /** Resolves once every connection is closed and the totals are final. */
+  get finished(): Promise<void> {
+    return this.ending.promise;
+  }
+
+  /** Opens every connection, or closes those it got and throws a `Failure`. */
+  async open(): Promise<void> {
+    const { settings } = this;
+    const size = portion(settings.connections, settings.shard);
+    checkCapacity(settings, size);
+    if (Date.now() >= (settings.startAtMs ?? Number.POSITIVE_INFINITY) + lengthMs(settings)) {
+      throw cannotRun(
+        'the run that --start-at describes is already over',
+        "Give a later time, or check this machine's clock.",
+      );
+    }
+    const opened = await Promise.all(this.shards.map((shard) => shard.open()));
+    this.server = opened[0]?.endpoint ?? '';
+    this.serverVersion = opened[0]?.version ?? '';
+    this.serverVariables = opened[0]?.variables ?? {};
+    const error = opened.find((shard) => shard.error)?.error;
+    if (!error) return;
+    this.stop();
+    await this.finished;
+    const given = opened.reduce((sum, { connections }) => sum + connections, 0);
+    throw poolFallsShort({ ...settings, connections: size }, new SqlError(error.code, error.message), given);
+  }
+
+  /** Starts the clock, now or at `--start-at`. A shard that is late for that joins the curve where it now is. */
+  start(): void {
+    if (this.state !== 'starting') return;
+    this.startedAtMs = this.settings.startAtMs ?? Date.now();
+    const lateMs = this.settings.startAtMs === undefined ? 0 : Date.now() - this.startedAtMs;
+    this.originMs = monotonicMs() - lateMs;
+    this.emit('starting');
+    if (lateMs < 0) this.note(`waiting ${formatSeconds(-lateMs / 1000)} for the start`, 0);
+    if (lateMs > 0) this.note(`started late, and joins the load at ${formatClock(lateMs / 1000)}`);
+    if (this.settings.startAtMs === undefined) this.originMs = monotonicMs();
+    this.begin(Math.max(0, lateMs));
+  }
+
+  stop(): void {
+    if (this.state === 'stopping' || this.state === 'finished') return;
+    this.state = 'stopping';
+    this.scheduledUntilMs = Math.max(0, Math.min(this.nowMs(), lengthMs(this.settings)));
+    for (const shard of this.shards) shard.stop();
+  }
+
+  get steerable(): boolean {
+    return this.state === 'running' || this.state === 'paused';
+  }
+
+  /** Throws a `Failure`, and changes nothing, if any part of the change is wrong. */
+  change(request: unknown): void {
+    const atMs = this.nowMs();
+    const { settings, paused, description } = applyChange(request, this.settings, this.state === 'paused', atMs);
+    this.settings = settings;
+    this.state = paused ? 'paused' : 'running';
+    for (const shard of this.shards) shard.change(settings, paused, atMs);
+    if (description) this.note(description);
+  }
+
+  /** Reads the scripts again. Throws a `Failure`, and keeps the old ones, if the new are faulty. */
+  async reload(): Promise<void> {
+    const workload = await loadTraffic({ ...this.settings, workload: undefined, sqlDir: this.workload.directory });
+    const traffic = workload.scripts.filter(isTraffic);
+    this.workload = workload;
+    this.labels.add(traffic);
+    await Promise.all(this.shards.map((shard) => shard.reload(workload)));
+    for (const warning of workload.warnings) this.warn(warning);
+    this.note(`reloaded ${plural(traffic.length, 'script')}`);
+  }
+
+  /** Brings the totals up to this moment. */
+  refresh(): Promise<unknown> {
+    this.collecting = this.collecting.then(async () => {
+      if (this.state === 'finished') return;
+      const intervals = await Promise.all(this.shards.map((shard) => shard.collect()));
+      this.totals.add(intervals.reduce((sum, interval) => combine(sum, interval)));
+    });
+    return this.collecting;
+  }
+
+  status(): Status {
+    return statusOf(this.totals.measured, this.context());
+  }
+
+  summary(): Summary {
+    return summaryOf(this.totals.measured, this.context());
+  }
+
+  recentP99Seconds(): number | null {
+    return percentiles(overall(this.totals.recent()).latency).p99;
+  }
+
+  private begin(joinMs: number): void {
+    if (this.state !== 'starting') return;
+    if (this.nowMs() < 0) {
+      this.timer = setTimeout(() => this.begin(joinMs), Math.min(Math.ceil(-this.nowMs()), LONGEST_TIMER_MS));
+      return;
+    }
+    this.state = 'running';
+    this.warmingUp = this.settings.warmupMs > joinMs;
+    this.totals.startAt(joinMs);
+    for (const shard of this.shards) shard.start({ originMs: this.originMs, joinMs });
+    this.planTick();
+  }
+
+  /** The counts can no longer be whole, so the other shards are ended too. */
+  private crash(error: unknown): void {
+    clearTimeout(this.timer);
+    this.stop();
+    const fail = (): void => this.ending.reject(error);
+    Promise.all(this.shards.map((shard) => shard.dispose())).then(fail, fail);
+  }
+
+  private note(text: string, atMs = this.nowMs()): void {
+    this.emit('note', { time: new Date().toISOString(), atMs, text });
+  }
+
+  private nowMs(): number {
+    return monotonicMs() - this.originMs;
+  }
+
+  private context(): Context {
+    const { state, id: runId, server, serverVersion, startedAtMs, warmingUp, settings, scheduledUntilMs } = this;
+    const recent = state === 'finished' ? undefined : this.totals.recent();
+    return {
+      state,
+      runId,
+      server,
+      serverVersion,
+      startedAtMs,
+      warmingUp,
+      settings,
+      scheduledUntilMs,
+      carried: this.totals.carried,
+      recent,
+      lengthMs: lengthMs(settings),
+    };
+  }
+
+  private planTick(afterMs = 0): void {
+    const nowMs = this.nowMs();
+    const wholeSecondMs = (Math.floor(Math.max(nowMs, afterMs) / 1000) + 1) * 1000;
+    const atMs = this.warmingUp ? Math.min(wholeSecondMs, this.settings.warmupMs) : wholeSecondMs;
+    this.timer = setTimeout(() => this.tick(atMs).catch((error) => this.crash(error)), Math.ceil(atMs - nowMs));
+  }
+
+  private async tick(atMs: number): Promise<void> {
+    await this.refresh();
+    if (this.shardsDone === this.shards.length) return;
+    if (this.nowMs() >= lengthMs(this.settings) && this.state !== 'stopping') {
+      this.state = 'stopping';
+      this.scheduledUntilMs = lengthMs(this.settings);
+    }
+    const warmup = this.warmingUp;
+    const second = this.totals.closeSecond();
+    if (warmup && atMs >= this.settings.warmupMs) {
+      this.warmingUp = false;
+      this.totals.endWarmup();
+    }
+    this.emit('interval', second, warmup);
+    this.planTick(atMs);
+  }
+
+  private finish(): void {
+    clearTimeout(this.timer);
+    const close = async (): Promise<void> => {
+      await this.refresh();
+      this.scheduledUntilMs ??= Math.min(this.totals.lifetime.endMs, lengthMs(this.settings));
+      this.state = 'finished';
+      if (this.startedAtMs !== undefined) this.emit('interval', this.totals.closeSecond(), this.warmingUp);
+      await Promise.all(this.shards.map((shard) => shard.dispose()));
+    };
+    close().then(this.ending.resolve, this.ending.reject);
+  }
+}

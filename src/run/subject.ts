@@ -1,0 +1,24 @@
+import type { Subject } from '../http/routes.js';
+import { LiveView } from '../page/live-view.js';
+import { encodeInterval } from '../results/format.js';
+import type { Run } from './run.js';
+
+/** A run as the HTTP routes see it. */
+export function subjectOf(run: Run, live: Pick<Subject, 'metrics' | 'stop' | 'result'>): Subject {
+  const view = new LiveView();
+  run.on('interval', (interval) => view.history.add(interval));
+  run.on('errors', (batch) => view.addErrors(batch));
+  run.on('note', (note) => view.addNote(note));
+  return {
+    ...live,
+    notSteerable: () => (run.steerable ? undefined : run.state),
+    status: () => run.refresh().then(() => run.status()),
+    totals: () => ({ seed: run.settings.seed, totals: encodeInterval(run.totals.measured, false) }),
+    change: (request) => run.change(request),
+    reload: () => run.reload(),
+    async snapshot(final) {
+      await (final ? live.result : run.refresh());
+      return view.snapshot(run.summary(), run.recentP99Seconds());
+    },
+  };
+}

@@ -1,0 +1,43 @@
+import { oneLine } from '../base/problem.js';
+import { formatNumber, formatPercent, plural } from '../base/units.js';
+import { sample } from '../workload/sample.js';
+import type { Workload } from '../workload/workload.js';
+
+const MAX_SHOWN_CHARACTERS = 600;
+
+function shown(line: number, sql: string): string {
+  const text =
+    sql.length > MAX_SHOWN_CHARACTERS
+      ? `${sql.slice(0, MAX_SHOWN_CHARACTERS)}… (${formatNumber(sql.length)} characters)`
+      : sql;
+  return `${String(line).padStart(5)}  ${text.split('\n').map(oneLine).join('\n       ')}`;
+}
+
+/** Each script with its share and sample statements, for programs and for people. */
+export function checkWorkload({ directory, scripts, defines }: Workload, seed: string): { json: object; text: string } {
+  const totalWeight = scripts.reduce((sum, { weight }) => sum + weight, 0);
+  const described = scripts.map((script) => ({
+    script: script.name,
+    share: script.weight > 0 ? script.weight / totalWeight : 0,
+    qpm: script.qpm ?? null,
+    stage: script.stage ?? null,
+    statements: sample(script, seed).map(({ line, text }) => ({ line, sql: text })),
+  }));
+  const constants = [...defines].map(([name, value]) => [name, String(value)]);
+  const sections = described.map(({ script, share, qpm, stage, statements }, at) => {
+    const roles = [
+      ...(share > 0 ? [`${formatPercent(share)} of the picks`] : []),
+      ...(qpm && !stage ? [`${formatNumber(qpm)} a minute of its own`] : []),
+      ...(stage ? [`stage ${stage}`] : []),
+    ];
+    const size = scripts[at]?.program ? 'JavaScript' : plural(statements.length, 'statement');
+    const loops = scripts[at]?.steps.some(({ kind }) => kind === 'repeat') ? ', each repeat shown once' : '';
+    const heading = `${oneLine(script)}: ${roles.join(' and ') || 'never picked'}, ${size}${loops}`;
+    return [heading, ...statements.map(({ line, sql }) => shown(line, sql))].join('\n');
+  });
+  if (constants.length > 0) sections.push(`Constants: ${constants.map((pair) => pair.join('=')).join(' ')}`);
+  return {
+    json: { directory, defines: Object.fromEntries(constants), scripts: described },
+    text: [...sections, `${plural(scripts.length, 'script')} in ${directory}, with no problems.`].join('\n\n'),
+  };
+}

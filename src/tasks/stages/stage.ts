@@ -1,0 +1,101 @@
+import { quoteName } from '../../base/literal.js';
+import { cannotRun, oneLine } from '../../base/problem.js';
+import { formatNumber, formatSeconds, plural } from '../../base/units.js';
+import type { Settings } from '../../config/settings.js';
+import { cannotConnect, connectOnce, describeServers } from '../../db/connect/explain.js';
+import { Servers } from '../../db/connect/servers.js';
+import type { SqlError } from '../../db/wire/errors.js';
+import type { Terminal } from '../../output/terminal.js';
+import type { Stage } from '../../workload/script.js';
+import type { Workload } from '../../workload/workload.js';
+import { type StageListener, StageRunner } from './runner.js';
+
+const WORDS = {
+  prepare: { doing: 'Preparing', done: 'Prepared' },
+  teardown: { doing: 'Tearing down', done: 'Torn down' },
+};
+const BAR_WIDTH = 30;
+const BAR_EVERY_MS = 100;
+const LINE_EVERY_MS = 5000;
+
+/** A demo server starts empty and lives for one command, so nobody else could prepare it. */
+export async function prepareDemo(settings: Settings, workload: Workload, terminal: Terminal): Promise<void> {
+  if (!settings.demo || !workload.scripts.some(({ stage }) => stage === 'prepare')) return;
+  await runStage(settings, workload, 'prepare', terminal);
+}
+
+/** Resolves to the number of statements sent, or rejects with a `Failure`. */
+export async function runStage(
+  settings: Settings,
+  workload: Workload,
+  stage: Stage,
+  terminal: Terminal,
+): Promise<number> {
+  const startMs = performance.now();
+  const servers = new Servers(settings);
+  const { database } = settings;
+  const what = database && !settings.databaseMayBeSecret ? `the database ${database} ` : '';
+  terminal.say(`${WORDS[stage].doing} ${what}on ${describeServers(settings)}.`);
+  if (servers.endpoints.length > 1) await servers.findWritable();
+  if (database && (await lacksDatabase(settings, servers))) {
+    if (stage === 'teardown') {
+      terminal.say(`There is no database ${database}, so there is nothing to tear down.`);
+      return 0;
+    }
+    await createDatabase(settings, database);
+    terminal.say(`Created the database ${database}.`);
+    if (servers.endpoints.length > 1) await servers.findWritable();
+  }
+  const runner = new StageRunner(settings, workload, {
+    connect: () => connectOnce(settings, servers),
+    progress: progressOn(terminal),
+    warn: (problem) => terminal.warn(problem),
+  });
+  await runner.run(workload.scripts.filter((script) => script.stage === stage));
+  const statements = plural(runner.statements, 'statement');
+  if (runner.errors > 0) throw cannotRun(`${runner.errors} of ${statements} failed`, 'The warnings above say why.');
+  terminal.say(`${WORDS[stage].done}: ${statements} in ${formatSeconds((performance.now() - startMs) / 1000)}.`);
+  return runner.statements;
+}
+
+async function lacksDatabase(settings: Settings, servers: Servers): Promise<boolean> {
+  try {
+    await (await servers.connect()).close();
+    return false;
+  } catch (error) {
+    if ((error as SqlError).code === '1049') return true;
+    throw cannotConnect(settings, error as SqlError);
+  }
+}
+
+async function createDatabase(settings: Settings, database: string): Promise<void> {
+  // The init-command may count on the database.
+  const servers = new Servers({ ...settings, database: undefined, initCommand: undefined });
+  if (servers.endpoints.length > 1) await servers.findWritable();
+  const connection = await connectOnce(settings, servers);
+  try {
+    await connection.request(`CREATE DATABASE IF NOT EXISTS ${quoteName(database)}`);
+  } catch (error) {
+    throw cannotRun(
+      `cannot create the database ${database}: ${oneLine((error as SqlError).message)}`,
+      'Create it with an account that may, or change --database.',
+    );
+  } finally {
+    await connection.close();
+  }
+}
+
+/** A bar on a terminal. Elsewhere, a plain line as each script begins and every few seconds. */
+function progressOn(terminal: Terminal): StageListener['progress'] {
+  let shown = { name: '', atMs: 0 };
+  return ({ name }, done, total) => {
+    const atMs = performance.now();
+    if (name === shown.name && atMs - shown.atMs < (terminal.interactive ? BAR_EVERY_MS : LINE_EVERY_MS)) return;
+    shown = { name, atMs };
+    const count = `${formatNumber(done)} of ${plural(total, 'statement')}`;
+    const text = `${String(Math.floor((100 * done) / total)).padStart(3)}%  ${count}  ${oneLine(name)}`;
+    const bar = '#'.repeat(Math.floor((BAR_WIDTH * done) / total)).padEnd(BAR_WIDTH, '-');
+    if (terminal.interactive) terminal.live([`[${bar}] ${text}`]);
+    else terminal.say(text);
+  };
+}

@@ -1,0 +1,150 @@
+import type { Literal } from '../../base/literal.js';
+import type { Problem } from '../../base/problem.js';
+import { Random } from '../../base/random.js';
+import { within } from '../../base/waiting.js';
+import type { Settings } from '../../config/settings.js';
+import { connectOnce } from '../../db/connect/explain.js';
+import { Servers } from '../../db/connect/servers.js';
+import { Killer } from '../../db/pool/killer.js';
+import type { Connection } from '../../db/session/connection.js';
+import { SqlError } from '../../db/wire/errors.js';
+import { cleanUp, needsCleanUp } from '../../engine/clean-up.js';
+import { Execution, type ExecutionContext } from '../../engine/execution.js';
+import type { Cursor } from '../../workload/cursor.js';
+import type { Script } from '../../workload/script.js';
+import { Counters, Fragment, type Value } from '../../workload/values/value.js';
+
+/** A row as the server wrote it, with null for NULL. */
+export type Row = (string | null)[];
+
+export interface Attempt {
+  seconds: number;
+  error?: SqlError;
+}
+
+const NUMERIC = /DECIMAL|DOUBLE|FLOAT/;
+
+function cellOf(field: { type: string; buffer(): Buffer | null }): string | null {
+  const bytes = field.buffer();
+  if (bytes === null) return null;
+  const text = bytes.toString();
+  if (text.includes('\uFFFD')) return `0x${bytes.toString('hex')}`;
+  // 1.50 and 1.5 are one value in two column types.
+  return NUMERIC.test(field.type) && /^-?\d+\.\d+$/.test(text) ? text.replace(/\.?0+$/, '') : text;
+}
+
+/** Runs scripts one at a time on one connection, each on the same values. */
+export class Trials {
+  private readonly servers: Servers;
+  private readonly killer: Killer;
+  private readonly random: Random;
+  /** For each set, what every `let` drew first. A later `let` with the same name and generator gets that too. */
+  private readonly drawn = new Map<number, Map<string, Value>>();
+  private connection: Connection | undefined;
+  private interrupt: (() => void) | undefined;
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly defines: ReadonlyMap<string, Literal>,
+    private readonly warn: (problem: Problem) => void,
+  ) {
+    this.servers = new Servers(settings);
+    this.killer = new Killer(this.servers, undefined, warn);
+    this.random = new Random(settings.seed, 'versus');
+  }
+
+  /** The plain values of a set, for people to read. */
+  describe(set: number): string {
+    const plain = [...(this.drawn.get(set) ?? [])].filter(([, value]) => !(value instanceof Fragment));
+    return plain
+      .slice(0, 3)
+      .map(([key, value]) => `${key.split(' ')[0]}=${String(value).slice(0, 24)}`)
+      .join(' ');
+  }
+
+  /** Runs a script once. With `rows`, those of all its results are put there, and the time means nothing. */
+  async attempt(script: Script, set: number, rows?: Row[]): Promise<Attempt> {
+    const { settings, servers } = this;
+    const connection = await this.connected();
+    const attempt: Attempt = { seconds: 0 };
+    let execution!: Execution;
+    const ran = new Promise<boolean>((resolve) => {
+      const context: ExecutionContext = {
+        settings,
+        defines: this.defines,
+        counters: new Counters(undefined, set),
+        answered: () => {},
+        failed: (_execution, _line, error) => Object.assign(attempt, { error: attempt.error ?? error }),
+        finished: () => {
+          attempt.seconds = (performance.now() - execution.startMs) / 1000;
+          resolve(true);
+        },
+        intercept: rows && ((_execution, sql) => collectRows(connection, sql, rows)),
+      };
+      this.interrupt = () => resolve(false);
+      execution = new Execution(context, script, this.random.fork(set), performance.now());
+      execution.start(connection, this.sharing(script, set));
+    });
+    if (!(await (settings.scriptTimeoutMs ? within(settings.scriptTimeoutMs, ran) : ran))) {
+      execution.abandon();
+      await this.giveUp(execution);
+      return { seconds: 0, error: new SqlError('timeout', 'the script ran past --script-timeout') };
+    }
+    if (needsCleanUp(execution, settings)) {
+      await servers
+        .briefly(connection, cleanUp(execution, settings, servers, this.warn))
+        .catch(() => this.giveUp(execution));
+    }
+    connection.session.forgetScript();
+    return attempt;
+  }
+
+  /** Ends the attempt that is under way, on the server too. */
+  cutShort(): void {
+    this.interrupt?.();
+  }
+
+  async close(): Promise<void> {
+    this.killer.close();
+    this.servers.close();
+    await this.connection?.close();
+  }
+
+  private async giveUp({ connection, changes }: Execution): Promise<void> {
+    const xids = changes?.ownPrepared(connection) ?? [];
+    if (!connection.lost || xids.length > 0) this.killer.kill(connection, xids);
+    await connection.close();
+    await within(this.settings.connectTimeoutMs || 10_000, this.killer.settled());
+  }
+
+  private async connected(): Promise<Connection> {
+    if (this.connection && !this.connection.lost) return this.connection;
+    const connection = await connectOnce(this.settings, this.servers);
+    this.connection = connection;
+    return connection;
+  }
+
+  private sharing({ steps }: Script, set: number): Cursor['onDraw'] {
+    const drawn = this.drawn.get(set) ?? new Map<string, Value>();
+    this.drawn.set(set, drawn);
+    // The lets outside any loop come first. Those inside one draw anew each pass, from the set's random source.
+    const outside = steps.slice(
+      0,
+      Math.max(
+        0,
+        steps.findIndex(({ kind }) => kind !== 'let'),
+      ),
+    );
+    return (step, value) => {
+      if (!outside.includes(step)) return value;
+      const key = `${step.name} ${step.source.replace(/\s/g, '')}`;
+      if (!drawn.has(key)) drawn.set(key, value);
+      return drawn.get(key) as Value;
+    };
+  }
+}
+
+async function collectRows(connection: Connection, sql: string, rows: Row[]): Promise<void> {
+  const { results } = await connection.decode({ sql, rowsAsArray: true, typeCast: cellOf });
+  for (const result of results) if (Array.isArray(result)) for (const row of result) rows.push(row as unknown as Row);
+}

@@ -1,0 +1,134 @@
+import { cannotRun, onceEach, oneLine } from '../../base/problem.js';
+import { Random } from '../../base/random.js';
+import type { Settings } from '../../config/settings.js';
+import { progressBar } from '../../output/progress.js';
+import type { Terminal } from '../../output/terminal.js';
+import { rank, type Standing, type VersusResult } from '../../results/ranking.js';
+import { firstDifference, type Returned } from '../../results/row-difference.js';
+import { mean } from '../../results/statistics.js';
+import type { Script } from '../../workload/script.js';
+import type { Workload } from '../../workload/workload.js';
+import { type Row, Trials } from './trials.js';
+
+export const DEFAULT_ROUNDS = 20;
+export const LEAST_ROUNDS = 4;
+
+/** One set of values: the times of the scripts that take it, round by round, and why the others do not. */
+interface ValueSet {
+  set: number;
+  seconds: Map<Script, number[]>;
+  refused: Standing['refused'];
+}
+
+/** Checks that scripts return the same rows, and then times them against each other. */
+export class Versus {
+  private readonly trials: Trials;
+  private readonly sets: ValueSet[];
+  private stopped = false;
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly scripts: Script[],
+    workload: Workload,
+    private readonly terminal: Terminal,
+  ) {
+    this.trials = new Trials(
+      settings,
+      workload.defines,
+      onceEach((problem) => terminal.warn(problem)),
+    );
+    const varies = scripts.some(({ steps }) => steps.some(({ kind }) => kind === 'let'));
+    this.sets = Array.from({ length: varies ? settings.valueSets : 1 }, (_, set) => ({
+      set,
+      seconds: new Map(),
+      refused: [],
+    }));
+  }
+
+  async perform(): Promise<VersusResult> {
+    try {
+      const difference = await this.compareRows();
+      if (difference) return { equal: false, difference };
+      await this.time();
+    } finally {
+      await this.trials.close();
+    }
+    return this.standings();
+  }
+
+  stop(): void {
+    this.stopped = true;
+    this.trials.cutShort();
+  }
+
+  private nameOf({ set }: ValueSet): string {
+    return `set ${set + 1} ${this.trials.describe(set)}`.trim();
+  }
+
+  /** Says whether the script ran. One that did not is out of this set from then on. */
+  private async attempt(values: ValueSet, script: Script, rows?: Row[]): Promise<boolean> {
+    const { seconds, error } = await this.trials.attempt(script, values.set, rows);
+    if (this.stopped) throw cannotRun('stopped before there was a result');
+    if (error) {
+      values.seconds.delete(script);
+      values.refused.push({ script: script.name, code: error.code, message: error.message });
+    } else if (rows) values.seconds.set(script, []);
+    else values.seconds.get(script)?.push(seconds);
+    return !error;
+  }
+
+  /** This pass also warms the server's caches. */
+  private async compareRows(): Promise<string | undefined> {
+    for (const values of this.sets) {
+      let reference: Returned | undefined;
+      for (const script of this.scripts) {
+        const rows: Row[] = [];
+        if (!(await this.attempt(values, script, rows))) continue;
+        const difference =
+          reference && firstDifference(reference, { script: script.name, rows }, this.settings.ordered);
+        if (difference) return `In ${this.nameOf(values)}, ${difference}`;
+        reference ??= { script: script.name, rows };
+      }
+    }
+    if (this.sets.some(({ seconds }) => seconds.size > 1)) return undefined;
+    const [{ script, code, message }] = (this.sets[0] as ValueSet).refused as [Standing['refused'][number]];
+    throw cannotRun(
+      oneLine(`there is nothing to compare: ${script} fails with ${code} ${message}`),
+      'Mend it, or run connsim prepare first.',
+    );
+  }
+
+  private async time(): Promise<void> {
+    const rounds = this.settings.trials ?? DEFAULT_ROUNDS;
+    const random = new Random(this.settings.seed, 'order');
+    for (let round = 0; round < rounds; round++) {
+      this.terminal.live([`${progressBar(round / rounds, 30)}  round ${round + 1} of ${rounds}`]);
+      for (const values of random.shuffled(this.sets)) {
+        for (const script of random.shuffled([...values.seconds.keys()])) await this.attempt(values, script);
+      }
+    }
+  }
+
+  private standings(): VersusResult {
+    const { sets, scripts } = this;
+    const bySet = sets.map((values) => ({
+      values: this.nameOf(values),
+      ranking: rank(new Map([...values.seconds].map(([{ name }, seconds]) => [name, seconds]))),
+      refused: values.refused,
+    }));
+    // Overall, each set weighs the same, however long it takes. A set that all refuse tells nothing.
+    const run = sets.filter(({ seconds }) => seconds.size > 0);
+    const everywhere = scripts.filter((script) => run.length > 0 && run.every(({ seconds }) => seconds.has(script)));
+    const byRound = (script: Script): number[] =>
+      (run[0]?.seconds.get(script) ?? []).map((_, round) =>
+        Math.exp(mean(run.map(({ seconds }) => Math.log(seconds.get(script)?.[round] as number)))),
+      );
+    const refused = new Map(run.flatMap((values) => values.refused).map((refusal) => [refusal.script, refusal]));
+    const overall = {
+      values: 'overall',
+      ranking: rank(new Map(everywhere.map((script) => [script.name, byRound(script)]))),
+      refused: [...refused.values()],
+    };
+    return { equal: true, overall, bySet };
+  }
+}

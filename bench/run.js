@@ -1,6 +1,7 @@
 // npm run bench [-- PART…]: prints the tables of docs/performance.md. Linux only, with nothing else running.
 import { cpus } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { erlangWait } from '../test/support/erlang.js';
 import { until } from '../test/support/scratch.js';
 import { alternate, figure, heading, middle, must, Rig, row, spread, TABLE_SIZE } from './rig.js';
 import { CONNSIM } from './support.js';
@@ -198,16 +199,8 @@ async function queueing(rig) {
   }
   for (const [size, running] of runs) {
     const { service_seconds, wait_seconds, rate } = await running;
-    const load = (rate.achieved_qpm / 60) * service_seconds.mean;
-    let blocking = 1;
-    for (let count = 1; count <= size; count++) blocking = (load * blocking) / (count + load * blocking);
-    const waits = blocking / (1 - (load / size) * (1 - blocking));
-    row(
-      size,
-      ...[service_seconds.mean, wait_seconds.mean, (waits * service_seconds.mean) / (size - load)].map((seconds) =>
-        figure(seconds * 1000),
-      ),
-    );
+    const predicted = erlangWait(rate.achieved_qpm / 60, service_seconds.mean, size);
+    row(size, ...[service_seconds.mean, wait_seconds.mean, predicted].map((seconds) => figure(seconds * 1000)));
   }
 }
 

@@ -65,6 +65,7 @@ const SERVER = ['mariadbd', 'mariadb-install-db', 'my_print_defaults'];
 export const NEEDS = {
   build: [],
   demo: SERVER,
+  fast: ['my_print_defaults', 'mysql', 'mysql_config_editor', 'promtool'],
   soak: SERVER,
   bench: [...SERVER, 'sysbench', 'mariadb-slap', 'taskset'],
   cluster: [...SERVER, 'munged', 'slurmctld', 'slurmd', 'sbatch', 'libslurmfull.so'],

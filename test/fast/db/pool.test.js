@@ -1,0 +1,61 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import fc from 'fast-check';
+import { Pool } from '../../../dist/db/pool/pool.js';
+
+const step = fc.oneof(
+  fc.record({
+    act: fc.constantFrom('due', 'due', 'end', 'end', 'lose', 'retire', 'borrow', 'turn', 'moment'),
+    which: fc.nat(20),
+  }),
+  fc.record({ act: fc.constant('resize'), which: fc.integer({ min: 1, max: 6 }) }),
+);
+
+test('whatever happens in whatever order, no unfit connection is lent, none twice, and the pool ends up full', async () => {
+  await fc.assert(
+    fc.asyncProperty(
+      fc.array(step, { maxLength: 60, size: 'max' }),
+      fc.constantFrom('fifo', 'lifo'),
+      async (steps, poolOrder) => {
+        const [open, busy, faults] = [new Set(), new Set(), []];
+        let waiting = 0;
+        let largest = 4;
+        const connect = async () => {
+          const connection = { close: () => nextTurn().then(() => open.delete(connection)) };
+          if (open.add(connection).size > largest) faults.push('more connections than the size');
+          await nextTurn();
+          return connection;
+        };
+        const offer = (connection) => {
+          if (connection.lost || connection.retiring || busy.has(connection)) faults.push('an unfit loan');
+          return waiting > 0 && waiting-- > 0 && Boolean(busy.add(connection));
+        };
+        const pool = new Pool({ connect }, { poolOrder }, { offer, opened() {}, closed() {}, failed() {} });
+        const end = (connection) => busy.delete(connection) && pool.release(connection);
+        pool.resize(largest);
+        for (const { act, which } of steps) {
+          const one = pool.connections()[which % pool.connections().length];
+          if (act === 'due') ++waiting && pool.lend();
+          else if (act === 'end') end([...busy][which % busy.size]);
+          else if (act === 'lose' && one) Object.assign(one, { lost: true }).onLost();
+          else if (act === 'retire' && one) pool.retire(one, 'lifetime');
+          else if (act === 'borrow') void pool.borrow((idle) => idle === one).then((got) => got && pool.release(got));
+          else if (act === 'resize') {
+            largest = Math.max(largest, which);
+            pool.resize(which);
+          } else await (act === 'turn' ? nextTurn() : null);
+        }
+        for (let turns = 0; turns < 80; turns++) {
+          for (const connection of [...busy]) end(connection);
+          await nextTurn();
+        }
+        assert.deepEqual([faults, waiting, pool.promised], [[], 0, 0]);
+        assert.deepEqual([pool.openCount, pool.idleCount, open.size], new Array(3).fill(pool.size));
+        await pool.close();
+        assert.equal(open.size, 0);
+      },
+    ),
+    { seed: 31, numRuns: 1000 },
+  );
+});

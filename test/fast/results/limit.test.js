@@ -1,0 +1,12 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { limitOf } from '../../../dist/results/summary.js';
+import { emptyInterval, emptyTally } from '../../../dist/stats/interval.js';
+
+test('the limit is connsim when its thread is full, and else the pool', () => {
+  const behind = { ...emptyInterval(0), endMs: 3000, size: 10, waiting: 500 };
+  assert.equal(limitOf({ ...behind, workingMs: 300 }, emptyTally(), false), 'pool');
+  assert.equal(limitOf({ ...behind, workingMs: 2950 }, emptyTally(), false), 'connsim');
+  assert.equal(limitOf({ ...behind, outageMs: 3000 }, emptyTally(), false), 'database');
+  assert.equal(limitOf({ ...behind, waiting: 0 }, emptyTally(), false), null);
+});

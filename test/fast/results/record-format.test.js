@@ -1,0 +1,61 @@
+import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { RecordWriter } from '../../../dist/results/writer.js';
+import { emptyInterval } from '../../../dist/stats/interval.js';
+import { ROOT } from '../../../scripts/tools.js';
+import { connsim } from '../../support/connsim.js';
+import { folder } from '../../support/scratch.js';
+
+const FIXTURE = join(ROOT, 'test/cases/records/version-1.jsonl');
+const linesOf = (path) =>
+  readFileSync(path, 'utf8')
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
+
+test('the record of format version 1 opens whole', async () => {
+  const { json } = await connsim(['report', FIXTURE, '--json']);
+  const stored = linesOf(FIXTURE).at(-1);
+  for (const field of ['scripts', 'rate', 'errors', 'thresholds', 'outages', 'statements', 'rows', 'pool'])
+    assert.deepEqual(json[field], stored[field], field);
+  assert.deepEqual(
+    json.by_script.map(({ latency_seconds }) => latency_seconds.p50),
+    stored.by_script.map(({ latency_seconds }) => latency_seconds.p50),
+  );
+  assert.ok(json.outages.length > 0 && json.errors.length > 0);
+  assert.match((await connsim(['report', FIXTURE])).stdout, /changed connections from 10 to 5/);
+});
+
+test('a newer version, a foreign file and a damaged line are refused by name', async () => {
+  const text = readFileSync(FIXTURE, 'utf8');
+  const files = {
+    newer: text.replace('"version":1', '"version":2'),
+    foreign: 'a,b\n1,2\n',
+    empty: '',
+    damaged: text.replace('"type":"interval"', 'oops'),
+  };
+  for (const [name, expected] of [
+    ['newer', /format version 2.*\n.*Upgrade/],
+    ['foreign', /not a connsim run record/],
+    ['empty', /not a connsim/],
+    ['damaged', /damaged:2: /],
+    ['absent', /no record or run/],
+  ]) {
+    const { code, stderr } = await connsim(['report', name], { files });
+    assert.equal(code, 2);
+    assert.match(stderr, expected);
+  }
+});
+
+test('intervals last a second for ten minutes, and ten seconds after', () => {
+  const writer = new RecordWriter(join(folder(), 'long.jsonl'), assert.fail);
+  for (let second = 0; second < 700; second++)
+    writer.interval({ ...emptyInterval(second * 1000 + 2), endMs: second * 1000 + 1002, scheduled: 1 }, false);
+  writer.close();
+  assert.deepEqual(
+    linesOf(writer.path).map(({ scheduled }) => scheduled),
+    [...new Array(600).fill(1), ...new Array(10).fill(10)],
+  );
+});

@@ -1,0 +1,53 @@
+import assert from 'node:assert/strict';
+import { after, before, describe, test } from 'node:test';
+import { pem, serving } from '../../support/certificates.js';
+import { connsim, finishRun } from '../../support/connsim.js';
+import { loggedIn, refused } from '../../support/logins.js';
+import { MysqlServer, Server } from '../../support/server.js';
+
+for (const Kind of [Server, MysqlServer]) {
+  describe(`on ${Kind.kind}`, () => {
+    const [byAddress, byName] = ['address', 'name'].map((name) => new Kind(serving(name)));
+    before(() => Promise.all([byAddress.start(), byName.start()]));
+    after(() => Promise.all([byAddress.kill(), byName.kill()]));
+
+    test('each ssl-mode demands what it says', async () => {
+      const tls = async (...flags) => (await loggedIn(byName, flags)).tls;
+      assert.deepEqual([await tls(), await tls('--ssl-mode=DISABLED'), await tls('--skip-ssl')], [1, 0, 0]);
+      assert.deepEqual([await tls('--ssl-mode=REQUIRED'), await tls(`--ssl-ca=${pem('ca')}`)], [1, 1]);
+      await refused(byName, [`--ssl-ca=${pem('stranger')}`], /TLS failed.*\n.*--ssl-ca/);
+      await refused(byName, ['--ssl-mode=VERIFY_CA'], /TLS failed/);
+      assert.equal((await connsim([...byName.flags, '--ssl-ca=missing.pem'])).code, 2);
+      const both = await loggedIn(byAddress, ['--compress', '--prepared']);
+      assert.deepEqual([both.compression, both.tls], ['ON', 1]);
+    });
+
+    test('identity is checked against the host that was asked for, addresses too', async () => {
+      const verify = [`--ssl-ca=${pem('ca')}`, '--ssl-mode=VERIFY_IDENTITY'];
+      assert.equal((await loggedIn(byAddress, verify)).tls, 1);
+      assert.equal((await loggedIn(byName, [...verify, '--host=localhost'])).tls, 1);
+      await refused(byName, verify, /TLS failed.*127.0.0.1/);
+      await refused(
+        byAddress,
+        [`--ssl-ca=${pem('ca')}`, '--ssl-verify-server-cert', '--host=localhost'],
+        /TLS failed.*localhost/,
+      );
+    });
+
+    test('a client certificate', async () => {
+      await byAddress.query("CREATE USER holder REQUIRE SUBJECT '/CN=client'; GRANT ALL ON test.* TO holder");
+      const account = ['--user=holder', '--password='];
+      assert.equal((await loggedIn(byAddress, [...account, ...serving('client')])).user, 'holder@%');
+      await refused(byAddress, account, /Access denied/);
+    });
+
+    test('a TLS connection that is killed is replaced', async () => {
+      const scripts = { 'a.sql': 'KILL CONNECTION_ID(); DO 1' };
+      const { json } = await finishRun(byAddress, scripts, ['--count=3', '--unpaced', '--connections=1']);
+      assert.deepEqual(
+        json.errors.map(({ code, count }) => [code, count]),
+        [[byAddress.isMysql ? '1317' : '1927', 3]],
+      );
+    });
+  });
+}

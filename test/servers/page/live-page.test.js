@@ -1,0 +1,56 @@
+import assert from 'node:assert/strict';
+import { after, test } from 'node:test';
+import { inkOfCharts, launchBrowser, openPage } from '../../support/browser.js';
+import { startRun } from '../../support/connsim.js';
+import { until } from '../../support/scratch.js';
+import { Server } from '../../support/server.js';
+
+const [server, browser] = await Promise.all([Server.start(), launchBrowser()]);
+after(() => Promise.all([server.kill(), browser.close()]));
+const says = (page, selector, pattern) => until(async () => pattern.test(await page.textContent(selector)));
+
+test('the page shows the past, keeps names as text, and steers the run from the keyboard', async () => {
+  const scripts = { 'a.sql': 'DO 1', '<img src=x>.sql': "SIGNAL SQLSTATE '45000' SET MESSAGE_TEXT = '<b>bold</b>'" };
+  const run = await startRun(server, scripts, ['--qpm_low=1200']);
+  await run.reaches(({ elapsed_seconds }) => elapsed_seconds > 3.2);
+  const page = await openPage(browser, run.url);
+  await says(page, '#errors', /<img src=x>.sql:1.*<b>bold<\/b>/);
+  assert.equal(await page.locator('main img, main b').count(), 0);
+  await until(async () => (await inkOfCharts(page)).filter((ink) => ink > 100).length === 4);
+
+  await page.keyboard.press('Tab');
+  await page.keyboard.type('3600');
+  await page.keyboard.press('Tab');
+  await page.keyboard.press('Tab');
+  await page.keyboard.type('5\n');
+  await run.reaches(({ rate, pool }) => rate.target_qpm === 3600 && pool.size === 5);
+  await page.fill('#qpm_high', '1');
+  await page.keyboard.press('Enter');
+  await says(page, '#answer', /1 is below qpm_low/);
+
+  await server.kill();
+  await says(page, '#notice', /The database is out/);
+  await server.restart();
+  await says(page, '#outages', /unreachable[\d.]+ m?s\d/);
+  await page.press('#pause', 'Enter');
+  await says(page, '#state', /paused/);
+  await page.setViewportSize({ width: 360, height: 700 });
+  await until(() => page.evaluate(() => document.documentElement.scrollWidth <= 360));
+
+  page.on('dialog', (dialog) => dialog.accept());
+  await page.press('#stop', 'Enter');
+  await says(page, '#notice', /The run has ended/);
+  assert.equal((await run.ended).code, 0);
+  assert.deepEqual([page.faults, page.asked.filter((url) => !url.startsWith(run.url))], [[], []]);
+});
+
+test('the page asks for a token, and says when connsim cannot be reached', async () => {
+  const run = await startRun(server, { 'a.sql': 'DO 1' }, ['--token=sesame']);
+  const page = await openPage(browser, run.url, { colorScheme: 'dark' });
+  await says(page, '#notice', /needs its token/);
+  await page.fill('#token', 'sesame');
+  await page.keyboard.press('Enter');
+  await says(page, '#state', /running/);
+  run.child.kill('SIGKILL');
+  await says(page, '#notice', /cannot be reached/);
+});

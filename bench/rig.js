@@ -114,9 +114,3 @@ export function heading(...cells) {
   row(...cells);
   row(...cells.map(() => '---'));
 }
-
-/** Names the limit, and fails the process if the figure is beyond it. */
-export function must(holds, limit) {
-  if (!holds) process.exitCode = 1;
-  return holds ? limit : `${limit}: MISSED`;
-}

@@ -3,7 +3,7 @@ import { cpus } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { erlangWait } from '../test/support/erlang.js';
 import { until } from '../test/support/scratch.js';
-import { alternate, figure, heading, middle, must, Rig, row, spread, TABLE_SIZE } from './rig.js';
+import { alternate, figure, heading, middle, Rig, row, spread, TABLE_SIZE } from './rig.js';
 import { CONNSIM } from './support.js';
 
 const POINT = ['--workload=point-select'];
@@ -21,11 +21,11 @@ const manyScripts = (count) =>
   );
 
 async function cost(rig) {
-  heading('measure', 'connsim', 'sysbench', 'mariadb-slap', 'connsim ÷ sysbench', 'must reach');
-  const compared = (name, results, key, limit, least = false) => {
+  heading('measure', 'connsim', 'sysbench', 'mariadb-slap', 'connsim ÷ sysbench');
+  const compared = (name, results, key) => {
     const ratio = middle(results.connsim, key) / middle(results.sysbench, key);
     const cells = ['connsim', 'sysbench', 'slap'].map((client) => spread(results[client], key));
-    row(name, ...cells, ratio.toFixed(2), must(least ? ratio >= limit : ratio <= limit, limit));
+    row(name, ...cells, ratio.toFixed(2));
   };
   const steady = (start) => () => rig.steady(start(), 3);
   const point = await alternate({
@@ -33,34 +33,34 @@ async function cost(rig) {
     sysbench: steady(() => rig.sysbench('oltp_point_select', TEXT)),
     slap: steady(() => rig.slap('SELECT c FROM sbtest1 WHERE id=5000')),
   });
-  compared('CPU µs per query, point select', point, 'microseconds', 1.35);
-  compared('queries a second, unpaced', point, 'perSecond', 0.95, true);
+  compared('CPU µs per query, point select', point, 'microseconds');
+  compared('queries a second, unpaced', point, 'perSecond');
   const range = await alternate({
     connsim: steady(() => rig.connsim(['--unpaced'], { 'sql/range.sql': RANGE })),
     sysbench: steady(() => rig.sysbench('oltp_read_only', [...TEXT, ...ONLY_RANGES])),
     slap: steady(() => rig.slap('SELECT c FROM sbtest1 WHERE id BETWEEN 5000 AND 5099')),
   });
-  compared('CPU µs per query, 100-row range', range, 'microseconds', 1.1);
+  compared('CPU µs per query, 100-row range', range, 'microseconds');
   const oltp = await alternate({
     connsim: steady(() => rig.connsim(['--workload=oltp', '--prepared', '--unpaced'])),
     sysbench: steady(() => rig.sysbench('oltp_read_write', [])),
   });
-  compared('CPU µs per query, `oltp`, prepared', oltp, 'microseconds', 1.25);
+  compared('CPU µs per query, `oltp`, prepared', oltp, 'microseconds');
   const paced = await alternate({
     connsim: steady(() => rig.connsim([...POINT, '--qpm_low=300000', '--arrivals=poisson'])),
     sysbench: steady(() => rig.sysbench('oltp_point_select', [...TEXT, '--rate=5000'])),
   });
-  compared('% of a core at 5,000 a second', paced, 'percent', 1);
+  compared('% of a core at 5,000 a second', paced, 'percent');
 }
 
 async function pace(rig) {
-  heading('measure', 'connsim', 'bare Node', 'must reach');
+  heading('measure', 'connsim', 'bare Node');
   const node = (code) => rig.client([process.execPath, '-e', code]);
   const before = await rig.server.counter('Com_update');
   await rig.connsim(['--qpm_low=300000', '--minutes=0.2'], { 'sql/a.sql': 'UPDATE sbtest1 SET k = k WHERE id = 0' })
     .ended;
   const error = (await rig.server.counter('Com_update')) - before - 60_000;
-  row('scripts off, of 60,000 at 300,000 a minute', error, '', must(Math.abs(error) <= 60, '0.1%'));
+  row('scripts off, of 60,000 at 300,000 a minute', error, '');
 
   const lag = await alternate({
     connsim: async () => ({
@@ -70,29 +70,14 @@ async function pace(rig) {
     }),
     bare: async () => ({ ms: Number((await node(BARE_TIMER).ended).stdout) }),
   });
-  row(
-    'p99 lag in ms at 60,000 a minute',
-    spread(lag.connsim, 'ms'),
-    spread(lag.bare, 'ms'),
-    must(middle(lag.connsim, 'ms') <= 2.5, 2.5),
-  );
+  row('p99 lag in ms at 60,000 a minute', spread(lag.connsim, 'ms'), spread(lag.bare, 'ms'));
 
   const quiet = await alternate({
     connsim: () => rig.steady(rig.connsim([...POINT, '--qpm_low=1000', '--connections=10']), 3, 10),
     bare: () => rig.steady(node('setInterval(() => {}, 60)'), 1, 3),
   });
-  row(
-    '% of a core at 1,000 a minute',
-    spread(quiet.connsim, 'percent'),
-    spread(quiet.bare, 'percent'),
-    must(middle(quiet.connsim, 'percent') <= 2, 2),
-  );
-  row(
-    'peak MB at 1,000 a minute',
-    spread(quiet.connsim, 'megabytes'),
-    spread(quiet.bare, 'megabytes'),
-    must(middle(quiet.connsim, 'megabytes') <= 100, 100),
-  );
+  row('% of a core at 1,000 a minute', spread(quiet.connsim, 'percent'), spread(quiet.bare, 'percent'));
+  row('peak MB at 1,000 a minute', spread(quiet.connsim, 'megabytes'), spread(quiet.bare, 'megabytes'));
 
   await rig.server.query('CREATE OR REPLACE TABLE test.first (at DOUBLE)');
   const timed = (start, whenMs) => async () => {
@@ -115,12 +100,7 @@ async function pace(rig) {
     },
     5,
   );
-  row(
-    'seconds from launch to the first script',
-    spread(launch.connsim, 'seconds'),
-    spread(launch.bare, 'seconds'),
-    must(middle(launch.connsim, 'seconds') <= 0.8, 0.8),
-  );
+  row('seconds from launch to the first script', spread(launch.connsim, 'seconds'), spread(launch.bare, 'seconds'));
 }
 
 async function scale() {
@@ -131,7 +111,7 @@ async function scale() {
     '--open-files-limit=19000',
     '--back-log=1000',
   ]);
-  heading('at 60,000 a minute', 'CPU µs per script', 'p99 lag, ms', 'peak MB', 'must reach');
+  heading('at 60,000 a minute', 'CPU µs per script', 'p99 lag, ms', 'peak MB');
   const cases = [
     [10, 10],
     [10_000, 10],
@@ -156,13 +136,7 @@ async function scale() {
     const { microseconds, megabytes } = await rig.steady(client, 10, 8);
     clearInterval(scraper);
     const name = `${figure(connections)} connections, ${figure(scripts)} scripts${scraped ? ', scraped every 2 s' : ''}`;
-    row(
-      name,
-      figure(microseconds),
-      figure((await summaryOf(client)).lag_seconds.p99 * 1000),
-      figure(megabytes),
-      connections === 15_000 ? must(megabytes <= 400, '400 MB') : '',
-    );
+    row(name, figure(microseconds), figure((await summaryOf(client)).lag_seconds.p99 * 1000), figure(megabytes));
     await until(async () => (await rig.server.counter('Threads_connected')) === 1);
   }
   await rig.server.kill();

@@ -30,7 +30,7 @@ export function flagReference() {
   ];
   return `${[
     '<!-- Made by scripts/flag-reference.js from src/config/options.ts. -->\n# Commands and flags',
-    "In a flag's name, `-` and `_` are the same. A switch is turned off by `--skip-NAME` or `--NAME=off`. A TIME reads\n`500ms`, `30s`, `5m` or `2h`, and a bare number is seconds. Every flag that is not tied to a command can stand in an\n[option file](connecting.md#option-files).",
+    "In a flag's name, `-` and `_` are the same. A switch is turned off by `--skip-NAME` or `--NAME=off`. A TIME reads\n`500ms`, `30s`, `5m` or `2h`, and a bare number is seconds. `connsim --help=all` prints this\nlist. Every flag that is not tied to a command can stand in an\n[option file](connecting.md#option-files).",
     `## Commands\n\n${table(['command', 'what it does'], commands)}`,
     ...optionSections().map(
       ([section, options]) => `## ${section}\n\n${table(['flag', 'default', 'meaning'], options.map(optionRow))}`,

@@ -32,7 +32,10 @@ export function readCommandLine(args: string[]): CommandLine {
   } else if (flags.afterBarePassword !== undefined && operands.includes(flags.afterBarePassword)) {
     problems.push(passwordAfterSpace());
   } else if (named === undefined && word === args[0]) {
-    throw badInput(`unknown command '${looksLikeUrl(word) ? 'URL' : word}'`, commandHint(word));
+    throw badInput(
+      /^[\w-]+$/.test(word) ? `unknown command '${word}'` : 'the first word is no command',
+      commandHint(word),
+    );
   } else if (!entry.operands) {
     // The words are not repeated: they may be a password that the shell has split.
     const takes = entry.takesDatabase ? "one word beside its flags, a database's name" : 'flags only';
@@ -51,6 +54,10 @@ function takeDatabase(word: string, flags: Flags, mayBeCommand: boolean): void {
     assignments.push({ name: 'url', value: word, where: 'the URL' });
     return;
   }
+  if (/[@:;=]/.test(word)) {
+    const hint = 'Write it as --url=mysql://user:password@host/database. If it is a database, put -D before it.';
+    throw badInput('the last word looks like a connection string of a kind that connsim does not read', hint);
+  }
   const options = assignments.map(({ name }) => findOption(name));
   const sections = options.map((found) => found?.option.section);
   const shown = flags.afterSecret.includes(word) ? 'the last word' : `'${word}'`;
@@ -60,7 +67,7 @@ function takeDatabase(word: string, flags: Flags, mayBeCommand: boolean): void {
   const command = mayBeCommand && nearest(word, commands);
   if (command) {
     throw badInput(
-      `unknown command ${shown}`,
+      flags.afterSecret.includes(word) ? 'the last word is no command' : `unknown command '${word}'`,
       `Did you mean connsim ${command}? If it is a database, put -D before it.`,
     );
   }

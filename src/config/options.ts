@@ -174,9 +174,14 @@ export const OPTIONS = {
     { commands: ['sweep'] },
   ),
   rates: results('qpm', kinds.commaSeparated(rate), 'rates to try', { commands: ['sweep'] }),
-  trials: results('trials', counted, 'how often each step or script is run; 3 in a sweep, 20 in versus', {
-    commands: ['sweep', 'versus'],
-  }),
+  trials: results(
+    'trials',
+    counted,
+    'how often each step or script is run; 3 in a sweep; 20 in versus, and 4 at least',
+    {
+      commands: ['sweep', 'versus'],
+    },
+  ),
   valueSets: results('value-sets', counted, 'how many sets of values to draw', { preset: '5', commands: ['versus'] }),
   ordered: results('ordered', toggle, 'the rows must come in the same order too', { ...off, commands: ['versus'] }),
 

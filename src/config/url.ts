@@ -27,14 +27,15 @@ const TLS_WORDS: Record<string, string> = {
 };
 const tlsMode: Meaning = (value) => ['ssl-mode', TLS_WORDS[value.toLowerCase()] ?? value];
 
-/** JDBC's older switches, which a mode overrules. Unlike in Connector/J, `useSSL=true` never falls back to plain. */
+/** The switches of JDBC and of Python's drivers, which a mode overrules. Unlike in Connector/J, `useSSL=true` never falls back to plain. */
 const tlsSwitches: Meaning = (_, all) => {
   const mode = all.get('sslmode');
   if (mode !== undefined) return tlsMode(mode, all);
   const use = all.get('usessl');
-  if (use !== undefined && !isOn(use)) return ['ssl-mode', 'disabled'];
-  if (isOn(all.get('verifyservercertificate'))) return ['ssl-mode', 'verify_ca'];
-  return ['ssl-mode', isOn(use) || isOn(all.get('requiressl')) ? 'required' : 'preferred'];
+  if ((use !== undefined && !isOn(use)) || isOn(all.get('ssldisabled'))) return ['ssl-mode', 'disabled'];
+  if (isOn(all.get('sslverifyidentity'))) return ['ssl-mode', 'verify_identity'];
+  if (isOn(all.get('verifyservercertificate')) || isOn(all.get('sslverifycert'))) return ['ssl-mode', 'verify_ca'];
+  return ['ssl-mode', isOn(use) || isOn(all.get('requiressl')) || all.has('sslca') ? 'required' : 'preferred'];
 };
 
 /** What drivers call our options, in lower case and without `-` and `_`. The options' own names work too. */
@@ -45,12 +46,22 @@ const PARAMETERS: Record<string, Meaning> = {
   usessl: tlsSwitches,
   requiressl: tlsSwitches,
   verifyservercertificate: tlsSwitches,
+  sslverifycert: tlsSwitches,
+  sslverifyidentity: tlsSwitches,
+  ssldisabled: tlsSwitches,
+  sslaccept: (value) => ['ssl-mode', value === 'accept_invalid_certs' ? 'required' : 'verify_identity'],
+  // Node's drivers take JSON here, and check the certificate unless it says otherwise.
+  ssl: (value) =>
+    value.startsWith('{')
+      ? ['ssl-mode', /"rejectUnauthorized"\s*:\s*false/.test(value) ? 'required' : 'verify_ca']
+      : ['ssl', value],
   serversslcert: as('ssl-ca'),
   allowpublickeyretrieval: as('get-server-public-key'),
   serverrsapublickeyfile: as('server-public-key-path'),
   allowcleartextpasswords: as('enable-cleartext-plugin'),
   usecompression: as('compress'),
-  charset: as('default-character-set'),
+  // Go's driver takes a list to try in turn.
+  charset: (value) => ['default-character-set', value.replace(/,.*/, '')],
   socketpath: as('socket'),
   unixsocket: as('socket'),
   localsocket: as('socket'),
@@ -95,9 +106,9 @@ export function expandUrl({ value = '', where, group }: Assignment, warnings: Pr
   const at = authority.lastIndexOf('@');
   // XML writes & as &amp;, and JDBC URLs are often pasted from there.
   const pairs = query.split(/&(?:amp;)?/).flatMap((pair) => (pair ? [cut(pair, pair.indexOf('='))] : []));
-  const strayAt = path.includes('@') || (query.includes('@') && !jdbc && authority.includes(':') && !path);
-  if (strayAt || pairs.some(([name, text]) => text === undefined || !/^[\w.-]+$/.test(name))) {
-    throw badInput('this URL cannot be taken apart', `${EXAMPLE} In a parameter, write %26 for &.`);
+  const stray = /[@;&=:]/.test(path) || (query.includes('@') && !jdbc && authority.includes(':') && !path);
+  if (stray || pairs.some(([name, text]) => text === undefined || !/^[\w.-]+$/.test(name))) {
+    throw badInput('this URL cannot be taken apart', `${EXAMPLE} Parameters follow a ?, with & between them.`);
   }
 
   const hosts = authority

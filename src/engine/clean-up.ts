@@ -20,8 +20,8 @@ export interface EndedScript {
 export function needsCleanUp({ connection, changes, failed }: EndedScript, settings: Settings): boolean {
   if (failed || settings.resetSession || !connection.session.isFresh) return true;
   if (changes === undefined) return false;
-  const { locked, changedDatabase, temporaryTables, failedUnseen, hasPrepared } = changes;
-  return locked || changedDatabase || temporaryTables.size > 0 || failedUnseen || hasPrepared;
+  const { locked, changedDatabase, temporaryTables, needsReset, hasPrepared, transactionSet } = changes;
+  return locked || changedDatabase || temporaryTables.size > 0 || needsReset || hasPrepared || transactionSet;
 }
 
 /** Rolls back all that a script has left open or prepared. Says whether an XA transaction is still in the way. */
@@ -36,7 +36,7 @@ export async function rollBack(ended: EndedScript, warn: (problem: Problem) => v
     warn({ where: script.path, message, hint: 'End it with COMMIT to keep its work.' });
   }
   let refusal: SqlError | undefined;
-  if (session.stale || session.inTransaction) {
+  if (session.stale || session.inTransaction || changes?.transactionSet) {
     await connection.request('ROLLBACK').catch((error: SqlError) => {
       if (error.code !== IN_XA) throw error;
       refusal = error;
@@ -57,13 +57,13 @@ export async function cleanUp(
   warn: (problem: Problem) => void,
 ): Promise<void> {
   const { connection, failed, changes = new SessionChanges() } = ended;
-  const { locked, changedDatabase, opaque, failedUnseen, temporaryTables } = changes;
+  const { locked, changedDatabase, opaque, needsReset, temporaryTables } = changes;
   const { session } = connection;
   // First, because UNLOCK TABLES and SET autocommit would commit.
   const stuck = await rollBack(ended, warn);
   const loginAgain = changedDatabase && !settings.database;
   const unnamedTables = temporaryTables.has(undefined) || (temporaryTables.size > 0 && changedDatabase);
-  const unknown = stuck || unnamedTables || failedUnseen || (failed && opaque) || session.readsTextOtherwise;
+  const unknown = stuck || unnamedTables || needsReset || (failed && opaque) || session.readsTextOtherwise;
   const reset = settings.resetSession || loginAgain || unknown;
   if (reset) await connection.reset(loginAgain);
   else {

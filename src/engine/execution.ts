@@ -105,17 +105,22 @@ export class Execution implements Queued<Execution>, ReplyHandler {
 
   answered(error: SqlError | undefined): void {
     this.context.answered(this.connection.reader.rows);
-    if (this.effects) this.changes?.answered(this.effects, error, this.connection);
+    this.changes?.answered(this.effects, error, this.connection);
     this.effects = undefined;
   }
 
   /** How a value is written for this session as it is now. */
   quoter(): (value: Literal) => string {
-    return this.connection.session.quoter(this.script.encoding === 'utf8');
+    const quote = this.connection.session.quoter(this.script.encoding === 'utf8');
+    return this.changes?.emptyIsNull ? (value) => (value === '' ? "_utf8mb4 X''" : quote(value)) : quote;
   }
 
-  private speaksUtf8(): boolean {
-    return this.script.encoding === 'utf8' && this.connection.session.speaksUtf8;
+  /** A prepared statement stays with the database that it was prepared in, and its values cannot go as hexadecimal. */
+  private mayPrepare(): boolean {
+    const { script, connection, changes } = this;
+    return (
+      script.encoding === 'utf8' && connection.session.speaksUtf8 && !changes?.changedDatabase && !changes?.emptyIsNull
+    );
   }
 
   /** Begins the next action, and says whether there was one. */
@@ -150,8 +155,7 @@ export class Execution implements Queued<Execution>, ReplyHandler {
       context.intercept(this, cursor.write(query, this.quoter()), query.line).then(() => answer(), answer);
       return;
     }
-    // A prepared statement stays with the database that it was prepared in, so none is used after a USE.
-    if (context.settings.prepared && query.preparable && this.speaksUtf8() && !this.changes?.changedDatabase) {
+    if (context.settings.prepared && query.preparable && this.mayPrepare()) {
       const values: Literal[] = [];
       const sql = cursor.bind(query, values);
       if (values.length <= MAX_PARAMETERS) {

@@ -11,8 +11,11 @@ export class SessionChanges {
   locked = false;
   changedDatabase = false;
   opaque = false;
-  /** Code that cannot be read here has failed, at a point that cannot be told. */
-  failedUnseen = false;
+  /** What it has left cannot be named, or cannot be undone piece by piece. */
+  needsReset = false;
+  /** `SET TRANSACTION` has been sent, and no transaction has begun since. */
+  transactionSet = false;
+  emptyIsNull = false;
   readonly temporaryTables = new Set<string | undefined>();
   /** XA transactions that it has prepared, and those that it was preparing when it failed. */
   private readonly prepared = new Map<string, 'surely' | 'perhaps'>();
@@ -26,19 +29,25 @@ export class SessionChanges {
       else if (effect.kind === 'use') this.changedDatabase = true;
       else if (effect.kind === 'opaque' || effect.kind === 'xa') this.opaque = true;
       else if (effect.kind === 'create') this.temporaryTables.add(effect.table);
+      else if (effect.kind === 'nextTransaction') this.transactionSet = true;
+      else if (effect.kind === 'emptyIsNull') this.emptyIsNull = true;
+      else if (effect.kind === 'lasting' || (effect.kind === 'rename' && this.temporaryTables.size > 0))
+        this.needsReset = true;
     }
     this.xaUnderWay = xaSteps;
   }
 
-  answered(effects: readonly Effect[], error: SqlError | undefined, { session }: Connection): void {
-    for (const effect of effects) {
+  answered(effects: readonly Effect[] | undefined, error: SqlError | undefined, { session }: Connection): void {
+    for (const effect of effects ?? []) {
       if (effect.kind === 'unlock' && !error) this.locked = false;
       else if (effect.kind === 'drop' && !error && effect.table) this.temporaryTables.delete(effect.table);
       else if (effect.kind === 'charset' && !(effect.reportable && session.reportsCharacterSets)) {
         session.assumeCharacterSet(undefined);
       }
     }
-    if (error && this.opaque) this.failedUnseen = true;
+    if (session.inTransaction) this.transactionSet = false;
+    // Code that cannot be read here has failed, at a point that cannot be told.
+    if (error && this.opaque) this.needsReset = true;
     if (error?.code === NAME_TAKEN) this.xaUnderWay = [];
     this.settleXa(!error);
   }

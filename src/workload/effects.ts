@@ -9,7 +9,15 @@ export type Effect =
   | { kind: 'opaque' }
   /** It may change a character set, in a way that a server can report or in one that none does. */
   | { kind: 'charset'; reportable: boolean }
-  | { kind: 'xa' };
+  | { kind: 'xa' }
+  /** It leaves something that only a reset is sure to undo. */
+  | { kind: 'lasting' }
+  /** It may give a temporary table another name. */
+  | { kind: 'rename' }
+  /** It sets how the next transaction runs, which may be another script's. */
+  | { kind: 'nextTransaction' }
+  /** It names MariaDB's mode in which an empty string is NULL. */
+  | { kind: 'emptyIsNull' };
 
 export interface XaStep {
   verb: 'start' | 'prepare' | 'end';
@@ -28,7 +36,10 @@ const EFFECTS = new RegExp(
     String.raw`TEMPORARY\s+(?:TABLE|SEQUENCE)\s+(?:IF\s+NOT\s+EXISTS\s+)?(?<create>${TABLE_NAME})`,
     String.raw`DROP\s+(?:TEMPORARY\s+)?TABLE\s+(?:IF\s+EXISTS\s+)?(?<drop>${TABLE_NAME})`,
     String.raw`(?<use>USE\s+(?!INDEX\b|KEY\b))`,
-    String.raw`(?<opaque>(?:CALL|EXECUTE|GET_LOCK|HANDLER|BACKUP)\b)`,
+    String.raw`(?<opaque>(?:CALL|EXECUTE|GET_LOCK)\b)`,
+    String.raw`(?<lasting>LOCK\s+INSTANCE|BACKUP\s+(?:STAGE|LOCK)|HANDLER\s+${TABLE_NAME}\s+OPEN|SESSION\s+TRANSACTION[^;]*?READ\s+ONLY|(?:sql_mode|tx_read_only|transaction_read_only)\s*:?=)`,
+    String.raw`(?<rename>RENAME\b)`,
+    String.raw`(?<nextTransaction>SET\s+TRANSACTION\b)`,
     String.raw`(?<xa>XA\b)`,
   ]
     .map((pattern) => String.raw`\b${pattern}`)
@@ -36,6 +47,8 @@ const EFFECTS = new RegExp(
   'dgi',
 );
 
+/** Inside a string, these are SQL that is about to be prepared. */
+const IN_A_STRING = /\b(?:TEMPORARY|LOCK)\s+TABLE/gi;
 const REPORTABLE_CHARSET =
   /\bSET\s+(?:NAMES|CHARSET|CHARACTER\s+SET)\b|,\s*NAMES\s+(?!FROM\b)\S|\bcharacter_set_\w+\s*:?=|\bEXECUTE\b/i;
 const UNREPORTED_CHARSET = /\b(?:collation_connection|session_track_system_variables)\s*:?=/i;
@@ -51,6 +64,8 @@ export function effectsOf({ sql, code }: Pick<Statement, 'sql' | 'code'>): Effec
       effects.push({ kind, table: code.slice(...span).includes(':') ? undefined : sql.slice(...span) });
     } else effects.push({ kind });
   }
+  if ([...sql.matchAll(IN_A_STRING)].some(({ index }) => code[index] === '_')) effects.push({ kind: 'lasting' });
+  if (effects.length > 0 && /EMPTY_STRING_IS_NULL/i.test(sql)) effects.push({ kind: 'emptyIsNull' });
   if (UNREPORTED_CHARSET.test(code)) effects.push({ kind: 'charset', reportable: false });
   else if (REPORTABLE_CHARSET.test(code)) effects.push({ kind: 'charset', reportable: true });
   // Among several statements, or in a block, there is no telling whether the one that frees something ran.

@@ -36,6 +36,15 @@ test('URLs read as their drivers read them', () => {
       'verify_ca',
     ],
     'jdbc:mariadb://a/db?sslMode=verify-full': ['a:3306', undefined, undefined, 'db', 'verify_identity'],
+    'mysql+pymysql://a/?ssl_verify_cert=true&ssl_verify_identity=true': [
+      'a:3306',
+      undefined,
+      undefined,
+      undefined,
+      'verify_identity',
+    ],
+    'mysql://a/db?sslaccept=strict&charset=utf8mb4,utf8': ['a:3306', undefined, undefined, 'db', 'verify_identity'],
+    'mysql://a/db?ssl={"rejectUnauthorized":true}': ['a:3306', undefined, undefined, 'db', 'verify_ca'],
     'mysql+pymysql://u:@/db?unix_socket=%2Fs': ['/s', 'u', '', 'db', 'preferred'],
   };
   for (const [url, expected] of Object.entries(cases)) {
@@ -79,6 +88,9 @@ test('an encoded password arrives whole, and a raw one is never repeated or take
     }),
     { seed: 21, numRuns: 3000 },
   );
+  for (const url of ['jdbc:mysql://a/shop;user=app;password=hunter2', 'mysql://a/shop&password=hunter2']) {
+    assert.match(said(read([`--url=${url}`])), /^--url: this URL cannot be taken apart(?!.*hunter2)/s);
+  }
   for (const url of ['postgres://a:hunter2@b', 'mysqlx://a:hunter2@b', 'hunter2']) {
     assert.match(said(read([`--url=${url}`])), /^--url: this is not a mysql:\/\/(?!.*hunter2)/s);
   }

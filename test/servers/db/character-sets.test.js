@@ -80,6 +80,18 @@ onBothServers((server) => {
     }
   });
 
+  test("one script's SQL mode reaches neither the next script nor its own values", async () => {
+    const modes = `ANSI_QUOTES${server.isMysql ? '' : ',EMPTY_STRING_IS_NULL'}`;
+    const files = {
+      'a.sql': `-- connsim: let text = ''\nSET sql_mode = '${modes}'; ${INSERT}`,
+      'b.sql': 'INSERT INTO stored_text VALUES ("")',
+    };
+    for (const flags of [[], ['--prepared']]) {
+      const { json, values } = await stored(files, ['--count=20', ...flags]);
+      assert.deepEqual([json.errors, values], [[], ['']]);
+    }
+  });
+
   test("a JavaScript script's own text is sent in the session's character set", async () => {
     const flags = ['--count=2', '--default-character-set=latin1'];
     assert.deepEqual((await stored({ 'a.connsim.mjs': scripts['next.connsim.mjs'] }, flags)).values, [hex('café')]);

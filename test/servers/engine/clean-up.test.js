@@ -62,6 +62,37 @@ onBothServers((server) => {
     assert.deepEqual((await witnessAfter(`XA START 'x'; ${HALF_DONE}; DO nothing`)).states, CLEAN);
   });
 
+  test('so is a temporary table that was renamed or made from a string, and a session made read-only', async () => {
+    const scripts = [
+      'CREATE TEMPORARY TABLE other_name AS SELECT 1 AS n; ALTER TABLE other_name RENAME TO work',
+      "SET @sql = 'CREATE TEMPORARY TABLE work AS SELECT 1 AS n'; PREPARE s FROM @sql; EXECUTE s",
+      'SET SESSION TRANSACTION READ ONLY',
+    ];
+    for (const script of scripts) assert.deepEqual((await witnessAfter(script)).states, CLEAN, script);
+  });
+
+  test('SET TRANSACTION does not reach the next script, and costs nothing where its own transaction follows', async () => {
+    const { states, kept } = await witnessAfter('BEGIN; COMMIT; SET TRANSACTION READ ONLY');
+    assert.deepEqual([states, kept], [CLEAN, 1]);
+    const script = 'SET TRANSACTION READ ONLY; BEGIN; COMMIT';
+    const heard = await server.heard(() => finishRun(server, { 'a.sql': script }, ['--count=1']));
+    assert.equal(heard.join('; '), script);
+  });
+
+  test('a backup lock, or an open handler, does not outlive its script', async (t) => {
+    await server.query(`GRANT ${server.isMysql ? 'BACKUP_ADMIN' : 'RELOAD'} ON *.* TO app; SET lock_wait_timeout = 10`);
+    t.after(() => server.query('SET lock_wait_timeout = DEFAULT'));
+    for (const script of [
+      server.isMysql ? 'LOCK INSTANCE FOR BACKUP' : 'BACKUP STAGE START; BACKUP STAGE BLOCK_COMMIT',
+      'HANDLER work OPEN',
+    ]) {
+      const run = await startRun(server, { 'a.sql': script }, ['--qpm_low=0.01', '--connections=1']);
+      await run.reaches(({ scripts }) => scripts.ok === 1);
+      await server.query('TRUNCATE work');
+      assert.deepEqual((await run.stop()).errors, []);
+    }
+  });
+
   test('what a failed routine began is rolled back, though the script caught its error', async () => {
     for (const call of ['CALL breaks()', 'CALL messy()', 'CALL begins()', `BEGIN; ${HALF_DONE}; DO nothing`]) {
       const { run, states } = await witnessAfter(`export default ({ query }) => query('${call}').catch(() => {});`);

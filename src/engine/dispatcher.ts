@@ -11,9 +11,6 @@ import { Execution, type ExecutionContext } from './execution.js';
 import type { ShardPlan } from './shard.js';
 import { type ShardParts, ShardPool } from './shard-pool.js';
 
-/** A connection that was promised arrives before any I/O. Only if it does not is its script treated as waiting. */
-const PROMISE_MS = 100;
-
 /** What the dispatcher needs of its engine. */
 export interface DispatchListener {
   /** Makes a script due now, if the run is unpaced. Says whether it did. */
@@ -58,10 +55,8 @@ export class Dispatcher {
     };
   }
 
-  /** A script whose connection is on its way counts as running. */
   get counts(): { running: number; waiting: number } {
-    const promised = Math.min(this.connections.pool.promised, this.waiting.length);
-    return { running: this.running.length + promised, waiting: this.waiting.length - promised };
+    return { running: this.running.length, waiting: this.waiting.length };
   }
 
   get anyWaiting(): boolean {
@@ -89,19 +84,15 @@ export class Dispatcher {
 
   due(script: Script, random: Random, dueMs: number): void {
     const { interval } = this.parts.ledger;
-    const { pool } = this.connections;
     const execution = new Execution(this.context, script, random, dueMs);
-    interval.scheduled++;
-    if (this.offered) {
-      observe(interval.lag, 0);
-      this.begin(execution, this.offered, dueMs);
-      return;
-    }
+    const connection = this.offered ?? this.connections.pool.take();
     // With no connection to give it, a script is waiting from its due time, however late it is taken up.
-    if (!this.serverIsDown) execution.noticedMs = this.parts.nowMs();
-    execution.promised = pool.lend();
-    if (!execution.promised) observe(interval.lag, execution.noticedMs - dueMs);
-    if (this.waiting.length - pool.promised < this.maxQueue) this.waiting.push(execution);
+    const nowMs = this.offered || this.serverIsDown ? dueMs : this.parts.nowMs();
+    execution.noticedMs = nowMs;
+    interval.scheduled++;
+    observe(interval.lag, nowMs - dueMs);
+    if (connection) this.begin(execution, connection, nowMs);
+    else if (this.waiting.length < this.maxQueue) this.waiting.push(execution);
     else this.neverRan(execution, 'dropped');
   }
 
@@ -137,21 +128,17 @@ export class Dispatcher {
     const { waiting } = this;
     if (!waiting.first && !this.context.settings.unpaced) return false;
     const nowMs = this.finishedMs || this.parts.nowMs();
-    if (!waiting.first?.promised) this.dropOverdue(nowMs);
+    this.dropOverdue(nowMs);
     const execution = waiting.shift();
-    if (!execution) {
-      this.offered = connection;
-      const taken = this.listener.admitUnpaced(nowMs);
-      this.offered = undefined;
-      return taken;
+    if (execution) {
+      this.begin(execution, connection, nowMs);
+      return true;
     }
-    if (execution.promised) {
-      // The moment that it takes to lend an idle connection is connsim's own lateness, not a wait for the pool.
-      execution.noticedMs = nowMs;
-      observe(this.parts.ledger.interval.lag, nowMs - execution.dueMs);
-    }
-    this.begin(execution, connection, nowMs);
-    return true;
+    if (!this.context.settings.unpaced) return false;
+    this.offered = connection;
+    const taken = this.listener.admitUnpaced(nowMs);
+    this.offered = undefined;
+    return taken;
   }
 
   private begin(execution: Execution, connection: Connection, nowMs: number): void {
@@ -190,9 +177,8 @@ export class Dispatcher {
     this.parts.outages.neverRan(dueMs, 1);
   }
 
-  private waitLimitMs({ noticedMs, promised }: Execution): number {
-    const limitMs = Math.min(noticedMs + this.context.settings.acquireTimeoutMs, this.cancelWaitingMs);
-    return promised ? Math.max(limitMs, noticedMs + PROMISE_MS) : limitMs;
+  private waitLimitMs({ noticedMs }: Execution): number {
+    return Math.min(noticedMs + this.context.settings.acquireTimeoutMs, this.cancelWaitingMs);
   }
 
   private runLimitMs({ startMs }: Execution): number {

@@ -164,7 +164,7 @@ export class Engine implements Shard {
     const { dispatcher, schedule, pool } = this;
     if (this.phase === 'running') {
       this.admit(nowMs);
-      if (this.settings.unpaced) while (pool.lend());
+      if (this.settings.unpaced) pool.offerIdle();
       if (nowMs >= this.endMs && schedule.wakeMs >= this.endMs) this.drain(nowMs, LAST_CALL_MS);
     }
     dispatcher.dropOverdue(nowMs);

@@ -47,8 +47,6 @@ export class Execution implements Queued<Execution>, ReplyHandler {
   connection!: Connection;
   cursor!: Cursor;
   changes: SessionChanges | undefined;
-  /** An idle connection was there for it. */
-  promised = false;
   failed = false;
   over = false;
   /** The timer of a sleep. */

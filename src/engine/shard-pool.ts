@@ -155,7 +155,7 @@ export class ShardPool {
   }
 
   private async serverVariables(): Promise<Record<string, string>> {
-    const connection = await this.pool.borrow();
+    const connection = this.pool.take();
     if (!connection) return {};
     return this.servers.mainVariables(connection).finally(() => this.pool.release(connection));
   }

@@ -36,7 +36,9 @@ export class Timer {
 
   private readonly ring = (): void => {
     this.rangForMs = this.setForMs;
-    this.cancel();
+    this.timer = undefined;
+    this.immediate = undefined;
+    this.setForMs = Number.POSITIVE_INFINITY;
     this.onRing();
     this.rangForMs = Number.POSITIVE_INFINITY;
   };

@@ -93,12 +93,11 @@ export class Killer {
   /** Says whether a server was reached. */
   private async visit({ endpoint, identity, xids, triesLeft }: Victim): Promise<boolean> {
     const { pool, servers } = this;
-    const borrow = (): Promise<Connection | undefined> | undefined =>
-      pool?.borrow((idle) => idle.identity?.server === identity.server);
+    const borrow = (): Connection | undefined => pool?.takeWhere((idle) => idle.identity?.server === identity.server);
     // A pool that is winding down has connections to spare, and a server that is full gives no other.
-    const spare = pool?.windingDown && xids.size === 0 && triesLeft === TRIES ? await borrow() : undefined;
+    const spare = pool?.windingDown && xids.size === 0 && triesLeft === TRIES ? borrow() : undefined;
     this.side = spare ? undefined : await servers.connectTo(endpoint).catch(() => undefined);
-    const connection = spare ?? this.side ?? (await borrow());
+    const connection = spare ?? this.side ?? borrow();
     if (!connection) return false;
     const clean = await servers.briefly(connection, this.endThrough(connection)).catch(() => false);
     if (this.side) await this.side.close();

@@ -17,6 +17,9 @@ export const CLOSE_REASONS = [
 ] as const;
 export type CloseReason = (typeof CLOSE_REASONS)[number];
 
+/** generic-pool goes one call deeper for each unfit connection that it passes over in lending. */
+const MOST_PASSED_OVER = 100;
+
 export interface PoolListener extends DialListener {
   /** A connection is free. Says whether it was taken. */
   offer(connection: Connection): boolean;
@@ -29,8 +32,6 @@ export interface PoolListener extends DialListener {
  */
 export class Pool {
   size = 0;
-  /** Connections that have been asked for, and are a promise away from their offer. */
-  promised = 0;
   /** No script will begin any more, so a connection that goes is not replaced. */
   windingDown = false;
   private readonly stock: Stock<Connection>;
@@ -43,9 +44,6 @@ export class Pool {
   /** generic-pool's calls for a new connection that have no place yet. */
   private readonly wanted: ((connection: Connection) => void)[] = [];
   private dialling = 0;
-  /** Idle connections that are fit, and not yet asked for. */
-  private lendable = 0;
-  private closed = false;
 
   constructor(
     servers: Servers,
@@ -55,12 +53,11 @@ export class Pool {
     this.dialer = new Dialer(servers, listener);
     this.stock = createStock<Connection>(
       {
-        create: () =>
-          new Promise((resolve) => {
-            this.wanted.push(resolve);
-            this.dialWanted();
-          }),
-        validate: (connection) => !this.unfit.has(connection),
+        create: (deliver) => {
+          this.wanted.push(deliver);
+          this.dialWanted();
+        },
+        validate: (connection) => connection.retiring === undefined,
         destroy: (connection) => this.destroy(connection),
       },
       settings.poolOrder === 'fifo',
@@ -72,7 +69,7 @@ export class Pool {
   }
 
   get idleCount(): number {
-    return Math.max(0, this.lendable);
+    return this.stock.available - this.unfit.size;
   }
 
   connections(): Connection[] {
@@ -89,47 +86,42 @@ export class Pool {
     this.refill();
   }
 
-  /** Has an idle connection offered to the listener, before any I/O. Says whether there was one. */
-  lend(): boolean {
-    if (this.lendable <= 0) return false;
-    this.lendable--;
-    this.promised++;
-    void this.stock.acquire().then(this.onLent);
-    return true;
+  /** An idle connection, in the order that `--pool-order` names. */
+  take(): Connection | undefined {
+    if (this.idleCount === 0) return undefined;
+    if (this.unfit.size > MOST_PASSED_OVER) this.stock.evictInvalid();
+    const connection = this.stock.lend();
+    connection.idle = false;
+    return connection;
   }
 
-  /** An idle connection for connsim's own use, to be released like any other. */
-  async borrow(wanted: (connection: Connection) => boolean = () => true): Promise<Connection | undefined> {
+  takeWhere(wanted: (connection: Connection) => boolean): Connection | undefined {
     const others: Connection[] = [];
-    let found: Connection | undefined;
-    while (!found && this.lendable > 0) {
-      this.lendable--;
-      const connection = this.takeOut(await this.stock.acquire());
-      if (wanted(connection)) found = connection;
-      else others.push(connection);
-    }
-    for (const connection of others) this.release(connection);
-    return found;
+    let connection = this.take();
+    for (; connection && !wanted(connection); connection = this.take()) others.push(connection);
+    for (const other of others) this.release(other);
+    return connection;
   }
 
-  /** Says whether the connection was still fit for use. */
-  release(connection: Connection): boolean {
-    const surplus = this.openCount > this.size ? 'resize' : undefined;
-    const reason = connection.lost ? 'lost' : ((connection.retiring as CloseReason | undefined) ?? surplus);
-    if (reason) this.discard(connection, reason);
+  /** Offers each idle connection to the listener again. */
+  offerIdle(): void {
+    for (let left = this.idleCount; left > 0; left--) this.release(this.take() as Connection);
+  }
+
+  release(connection: Connection): void {
+    if (connection.lost) this.discard(connection, 'lost');
+    else if (connection.retiring) this.discard(connection, connection.retiring as CloseReason);
+    else if (this.openCount > this.size) this.discard(connection, 'resize');
     else if (!this.listener.offer(connection)) {
       connection.idle = true;
-      this.lendable++;
       void this.stock.release(connection);
     }
-    return reason === undefined;
   }
 
   /** Replaces a connection: at once if it is idle, or else when it comes free. */
   retire(connection: Connection, reason: CloseReason): void {
     connection.retiring ??= reason;
     if (!connection.idle || this.unfit.has(connection)) return;
-    this.lendable--;
     // Connections that go together cost one pass over the idle ones.
     if (this.unfit.add(connection).size === 1) setImmediate(() => this.stock.evictInvalid());
   }
@@ -148,7 +140,6 @@ export class Pool {
   }
 
   async close(): Promise<void> {
-    this.closed = true;
     this.windDown();
     for (const connection of this.connections()) {
       this.retire(connection, 'stop');
@@ -156,18 +147,6 @@ export class Pool {
     }
     this.stock.evictInvalid();
     await Promise.all(this.closing);
-  }
-
-  private readonly onLent = (connection: Connection): void => {
-    this.promised--;
-    if (!this.release(this.takeOut(connection))) this.lend();
-  };
-
-  private takeOut(connection: Connection): Connection {
-    connection.idle = false;
-    // It was retired on its way here, when it no longer counted as lendable.
-    if (this.unfit.size > 0 && this.unfit.delete(connection)) this.lendable++;
-    return connection;
   }
 
   private refill(): void {
@@ -184,7 +163,8 @@ export class Pool {
         this.dialling--;
         this.adopt(connection);
         deliver(connection);
-        this.lend();
+        if (connection.lost) this.retire(connection, 'lost');
+        else this.release(this.take() as Connection);
       });
     }
   }
@@ -198,12 +178,10 @@ export class Pool {
       lifetimeMs ? setTimeout(() => this.retire(connection, 'lifetime'), lifetimeMs) : undefined,
     );
     connection.idle = true;
-    this.lendable++;
     connection.onLost = () => this.retire(connection, 'lost');
-    if (this.closed) connection.retiring = 'stop';
   }
 
-  private destroy(connection: Connection): Promise<void> {
+  private destroy(connection: Connection): void {
     clearTimeout(this.held.get(connection));
     this.held.delete(connection);
     this.unfit.delete(connection);
@@ -215,6 +193,5 @@ export class Pool {
       this.refill();
     });
     this.closing.add(gone);
-    return gone;
   }
 }

@@ -45,8 +45,9 @@ export class Connection implements Receiver {
   identity: Identity | undefined;
   /** Whether the character set of the handshake has to be given again by `SET NAMES`. */
   needsNames = false;
-  /** Kept by the pool: whether it lies there, the scripts served, and the reason to replace it once it is free. */
+  /** Kept by the pool: whether it lies there, its loan, the scripts served, and the reason to replace it once it is free. */
   idle = false;
+  loan: unknown;
   uses = 0;
   retiring: string | undefined;
   private readonly driver: Driver;

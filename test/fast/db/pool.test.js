@@ -36,11 +36,11 @@ test('whatever happens in whatever order, no unfit connection is lent, none twic
         pool.resize(largest);
         for (const { act, which } of steps) {
           const one = pool.connections()[which % pool.connections().length];
-          if (act === 'due') ++waiting && pool.lend();
+          if (act === 'due') ++waiting && pool.offerIdle();
           else if (act === 'end') end([...busy][which % busy.size]);
           else if (act === 'lose' && one) Object.assign(one, { lost: true }).onLost();
           else if (act === 'retire' && one) pool.retire(one, 'lifetime');
-          else if (act === 'borrow') void pool.borrow((idle) => idle === one).then((got) => got && pool.release(got));
+          else if (act === 'borrow') [pool.takeWhere((idle) => idle === one)].map((got) => got && pool.release(got));
           else if (act === 'resize') {
             largest = Math.max(largest, which);
             pool.resize(which);
@@ -50,7 +50,7 @@ test('whatever happens in whatever order, no unfit connection is lent, none twic
           for (const connection of [...busy]) end(connection);
           await nextTurn();
         }
-        assert.deepEqual([faults, waiting, pool.promised], [[], 0, 0]);
+        assert.deepEqual([faults, waiting], [[], 0]);
         assert.deepEqual([pool.openCount, pool.idleCount, open.size], new Array(3).fill(pool.size));
         await pool.close();
         assert.equal(open.size, 0);
@@ -58,4 +58,16 @@ test('whatever happens in whatever order, no unfit connection is lent, none twic
     ),
     { seed: 31, numRuns: 1000 },
   );
+});
+
+test('thousands of idle connections can be lost at once, and the one that is left is lent', async () => {
+  const listener = { offer: () => false, opened() {}, closed() {}, failed() {} };
+  const pool = new Pool({ connect: async () => ({ close: async () => {} }) }, { poolOrder: 'fifo' }, listener);
+  pool.resize(20_000);
+  while (pool.idleCount < 20_000) await nextTurn();
+  const all = pool.connections();
+  const [left] = all.splice(15_000, 1);
+  for (const connection of all) Object.assign(connection, { lost: true }).onLost();
+  assert.deepEqual([pool.take() === left, pool.take(), pool.openCount], [true, undefined, 1]);
+  await pool.close();
 });

@@ -1,20 +1,88 @@
-import type { Outage } from '../stats/outage-reports.js';
+import type { Interval } from '../stats/interval.js';
+import { MAX_OUTAGES, type Outage } from '../stats/outage-reports.js';
 
-/** In order of time, with what several shards saw of one outage as one. */
-export function joinOutages(reports: Iterable<Outage>): Outage[] {
-  const joined: Outage[] = [];
-  const latest = new Map<Outage['kind'], Outage>();
-  for (const outage of [...reports].sort((a, b) => a.startMs - b.startMs)) {
-    const earlier = latest.get(outage.kind);
-    if (earlier && outage.startMs <= earlier.endMs) {
-      earlier.endMs = Math.max(earlier.endMs, outage.endMs);
-      earlier.ongoing ||= outage.ongoing;
-      earlier.scriptsLost += outage.scriptsLost;
-    } else {
-      const copy = { ...outage };
-      joined.push(copy);
-      latest.set(outage.kind, copy);
-    }
+/** No report can still join an outage that ended this long ago. */
+const SETTLED_MS = 600_000;
+
+const lengthOf = ({ startMs, endMs }: Outage): number => endMs - startMs;
+const least = (parts: Outage[], time: (part: Outage) => number): number =>
+  parts.reduce((found, part) => Math.min(found, time(part)), Number.POSITIVE_INFINITY);
+const most = (parts: Outage[], time: (part: Outage) => number): number => -least(parts, (part) => -time(part));
+
+/** The reports in groups that overlap, in order of time. */
+function groupsOf(reports: Iterable<Outage>): Outage[][] {
+  const groups: Outage[][] = [];
+  let endMs = Number.NEGATIVE_INFINITY;
+  for (const report of [...reports].sort((a, b) => a.startMs - b.startMs)) {
+    if (report.startMs < endMs) groups.at(-1)?.push(report);
+    else groups.push([report]);
+    endMs = Math.max(endMs, report.endMs);
   }
-  return joined;
+  return groups;
+}
+
+function join(parts: Outage[]): Outage {
+  const longest = parts.reduce((found, part) => (lengthOf(part) > lengthOf(found) ? part : found));
+  const seenFromMs = least(parts, (part) => part.seenFromMs);
+  const seenToMs = most(parts, (part) => part.seenToMs);
+  // It lies between the last work that any of them saw and the next, and covers all that any saw fail. Writes date it
+  // where they can, so that it agrees with the rows.
+  const writes = parts.filter(({ affects }) => affects !== 'reads');
+  const dating = writes.length > 0 ? writes : parts;
+  return {
+    ...longest,
+    affects: parts.every(({ affects }) => affects === longest.affects) ? longest.affects : 'all',
+    startMs: Math.min(
+      seenFromMs,
+      most(dating, (part) => part.startMs),
+    ),
+    endMs: Math.max(
+      seenToMs,
+      least(dating, (part) => part.endMs),
+    ),
+    seenFromMs,
+    seenToMs,
+    ongoing: parts.some(({ ongoing }) => ongoing),
+    scriptsLost: parts.reduce((sum, { scriptsLost }) => sum + scriptsLost, 0),
+    moved: longest.moved ?? parts.find(({ moved }) => moved)?.moved,
+  };
+}
+
+/** In order of time, with what reads and writes, and several shards, saw of one outage as one. */
+export function joinOutages(reports: Iterable<Outage>): Outage[] {
+  return groupsOf(reports).map(join);
+}
+
+/** The time that an interval's listed outages take within it. A list that has overflowed gives way to the count. */
+export function outageMsOf({ outages, outageMs, startMs }: Interval): number {
+  if (outages.size >= MAX_OUTAGES) return outageMs;
+  const inside = (outage: Outage): number => Math.max(0, outage.endMs - Math.max(startMs, outage.startMs));
+  return joinOutages(outages.values()).reduce((sum, outage) => sum + inside(outage), 0);
+}
+
+/** Counts the time in outages as reports arrive. Each moment counts once, whoever reports it and however late. */
+export class OutageClock {
+  private readonly recent = new Map<string, Outage>();
+  private settledUntilMs = Number.NEGATIVE_INFINITY;
+  private settledMs = 0;
+  private countedMs = 0;
+
+  /** Gives an interval that holds all shards its `outageMs`. */
+  count(interval: Interval): Interval {
+    interval.outageMs = 0;
+    if (interval.outages.size === 0) return interval;
+    for (const [id, report] of interval.outages) if (report.endMs > this.settledUntilMs) this.recent.set(id, report);
+    let totalMs = this.settledMs;
+    for (const group of groupsOf(this.recent.values())) {
+      const outage = join(group);
+      totalMs += lengthOf(outage);
+      if (outage.ongoing || outage.endMs > interval.endMs - SETTLED_MS) continue;
+      this.settledMs += lengthOf(outage);
+      this.settledUntilMs = most(group, (part) => part.endMs);
+      for (const { id } of group) this.recent.delete(id);
+    }
+    interval.outageMs = Math.max(0, totalMs - this.countedMs);
+    this.countedMs += interval.outageMs;
+    return interval;
+  }
 }

@@ -1,69 +1,168 @@
-import { randomUUID } from 'node:crypto';
 import type { Outage } from '../stats/outage-reports.js';
-import type { Fault } from './signs.js';
+import { Attempt, type UnderWay, type Work } from './attempt.js';
+import { Habits } from './habits.js';
+import { Lane, type Trouble } from './lane.js';
+import { didItsJob, type Fault, refusesWrites } from './signs.js';
+import { weighWaiting } from './stall.js';
 
-/** Failures this close together belong to one event. */
-const SAME_EVENT_MS = 1000;
+/** How often `look` wants to be called while a script runs or a connection is being opened, and otherwise. */
+export const LOOK_EVERY_MS = 200;
+const IDLE_LOOK_MS = 1000;
+/** A longer time with no call means that connsim was not there, and the database is not to blame for it. */
+const ABSENT_MS = 500;
+/** Failures that come closer together than this are one mishap, such as a batch of kills. */
+const SHORTEST_FAILING_MS = 250;
+/** A shorter stall shows only in the latency. One that holds up a single script has to last twice as long. */
+const SHORTEST_STALL_MS = 1000;
+/** Trouble is worth asking the server about once it is this old and this surprising. */
+const DOUBT = { ms: 500, surprise: 2 };
+/** Once writes are both done and refused, as behind a balancer, a refusal is for this long an error like any other. */
+const MIXED_MS = 10_000;
+
+/** Why the servers should be asked about themselves. */
+export interface Worry {
+  /** Whether it is an outage yet. */
+  out: boolean;
+  kind: Outage['kind'];
+}
 
 /**
- * Tells from one shard's failures when the database was out. It is `unreachable` from the first lost connection until
- * it answers again, provided that no new connection could be opened in between. It is `read_only` from the first
- * refused write until a script that was refused succeeds, or a writable server is found. Time is passed in.
+ * Tells from what happens to one shard's scripts when the database stopped doing work that it had been doing. The
+ * rule is in docs/faults.md. Time is passed in.
  */
 export class OutageWatch {
   /** When a server last answered. */
   aliveMs = 0;
-  /** When a probe last found one. */
-  private probedMs = 0;
-  private readonly latest: Partial<Record<Outage['kind'], Outage>> = {};
-  /** Failures that may turn out to be the start of an outage. */
-  private trouble: { sinceMs: number; lastMs: number; scriptsLost: number } | undefined;
-  private readonly refusedScripts = new Set<string>();
+  /** No connection can be opened. */
+  unreachable = false;
+  worry: Worry | undefined;
   private readonly changed = new Set<Outage>();
-  /** How far the time of each outage has been reported. */
-  private readonly reportedMs = new WeakMap<Outage, number>();
+  private readonly reads = this.lane('reads');
+  private readonly writes = this.lane('writes');
+  /** Scripts that may write and have changed no row lately. They go on in many an outage, so they vouch for no other. */
+  private readonly unsure = this.lane('writes');
+  private readonly lanes = [this.writes, this.unsure, this.reads];
+  private readonly habits = new Map<string, Habits>();
+  private readonly refused = new Set<Habits>();
+  private mixedUntilMs = Number.NEGATIVE_INFINITY;
+  private probedMs = 0;
+  private calledMs = 0;
+  private awakeSinceMs = 0;
+  private returnedMs = 0;
+  /** Scripts that were lost outside any known outage, and how many of them later outages have claimed. */
+  private lost = 0;
+  private claimed = 0;
 
-  get unreachable(): boolean {
-    return this.latest.unreachable?.ongoing === true;
+  get needsWrites(): boolean {
+    return this.writes.used || this.unsure.used;
   }
 
-  answered(nowMs: number): void {
-    this.aliveMs = nowMs;
-    if (!this.trouble) return;
-    if (this.unreachable || nowMs - this.trouble.lastMs > SAME_EVENT_MS) this.trouble = undefined;
-    this.end('unreachable', nowMs);
+  begin(work: Work, nowMs: number): Attempt {
+    let habits = this.habits.get(work.digest);
+    if (!habits) {
+      habits = new Habits();
+      this.habits.set(work.digest, habits);
+    }
+    const reads = work.onlyReads && !habits.triedToWrite;
+    return new Attempt(work, habits, reads ? this.reads : habits.changesRows ? this.writes : this.unsure, nowMs);
   }
 
-  succeeded(script: string, nowMs: number): void {
-    if (this.refusedScripts.size > 0 && this.refusedScripts.has(script)) this.writable(nowMs);
+  /** A statement has succeeded. A write is done once it is committed, whatever its script goes on to do. */
+  answered(attempt: Attempt, changedRows: boolean, inTransaction: boolean, nowMs: number): void {
+    this.time(attempt, nowMs);
+    this.alive(nowMs);
+    attempt.uncommitted ||= changedRows && !attempt.work.onlyReads;
+    if (!attempt.uncommitted || inTransaction) return;
+    attempt.uncommitted = false;
+    attempt.wrote = true;
+    attempt.habits.wrote();
+    this.worked(this.writes, attempt.habits, nowMs);
+    this.worked(this.unsure, attempt.habits, nowMs);
   }
 
-  /** A connection was lost, or has been silent since this time, and took this many scripts with it. */
-  troubled(sinceMs: number, nowMs: number, scriptsLost: number): void {
-    const stale = this.trouble && this.aliveMs > this.trouble.lastMs && nowMs - this.trouble.lastMs > SAME_EVENT_MS;
-    if (!this.trouble || stale) this.trouble = { sinceMs, lastMs: nowMs, scriptsLost: 0 };
-    this.trouble.lastMs = nowMs;
-    if (this.unreachable) this.lose(this.latest.unreachable as Outage, scriptsLost);
-    else this.trouble.scriptsLost += scriptsLost;
+  /** A statement has failed, or was given up. `byServer` says that the connection lives. */
+  failed(attempt: Attempt, fault: Fault, byServer: boolean, nowMs: number): void {
+    if (!attempt.fault && !(byServer && didItsJob(fault))) {
+      attempt.fault = fault;
+      attempt.faultSentMs = attempt.sentMs;
+    }
+    attempt.uncommitted = false;
+    this.time(attempt, nowMs);
+    if (byServer && fault.showsServer) this.alive(nowMs);
   }
 
-  cannotConnect(cause: string, sinceMs: number, nowMs: number): void {
-    this.troubled(sinceMs, nowMs, 0);
-    if (this.unreachable || !this.trouble) return;
-    this.lose(this.begin('unreachable', cause, Math.max(this.trouble.sinceMs, this.aliveMs)), this.trouble.scriptsLost);
+  /** A script has no more to ask of the server. `ok` is its own view, in which a caught error does not count. */
+  judge(attempt: Attempt, ok: boolean, nowMs: number): void {
+    if (attempt.judged || attempt.answers === 0) return;
+    attempt.judged = true;
+    const { habits, fault, work } = attempt;
+    const refusal = fault !== undefined && refusesWrites(fault, work.readOnly);
+    habits.triedToWrite ||= refusal;
+    const lane = refusal && attempt.lane === this.reads ? this.unsure : attempt.lane;
+    lane.ended(nowMs);
+    // Some scripts catch an error every time.
+    if (fault && (!ok || refusal || habits.proven)) {
+      this.bad(lane, attempt, fault, refusal, nowMs);
+      if (!ok && (habits.proven || refusal || this.unreachable || !fault.showsServer)) this.lose(attempt.startMs);
+      return;
+    }
+    habits.proven ||= !fault;
+    if (lane !== this.writes) this.worked(lane, habits, nowMs);
+    else if (!attempt.wrote) lane.idled(nowMs);
+    this.learn(lane, attempt, false);
+  }
+
+  /** A script that was due or began at this time did not do its work. */
+  lose(sinceMs: number): void {
+    const lane = this.lanes.find((one) => one.outAfter(sinceMs));
+    const outage = lane?.past?.outage;
+    if (!outage) this.lost++;
+    else {
+      outage.scriptsLost++;
+      this.changed.add(outage);
+    }
+  }
+
+  /**
+   * Weighs the scripts that are under way, and ends what time alone ends. `queued` says that others wait for them.
+   * Gives those that are overdue.
+   */
+  look<T extends UnderWay>(underWay: T[], queued: boolean, nowMs: number): T[] {
+    this.attend(nowMs);
+    const overdue: T[] = [];
+    this.worry = undefined;
+    for (const lane of this.lanes) {
+      const own = underWay.filter(({ attempt }) => !attempt.judged && attempt.lane === lane);
+      const stall = weighWaiting(own, lane, this.awakeSinceMs, nowMs);
+      for (const witness of stall.witnesses) overdue.push(witness);
+      if (stall.waitedMs >= LOOK_EVERY_MS && !this.unreachable) {
+        const cause = `${stall.script} got no answer`;
+        const trouble = lane.against('stalled', cause, stall.sinceMs, nowMs, this.lost);
+        trouble.wide ||= queued || stall.witnesses.length > 1;
+        const lasts = stall.waitedMs >= SHORTEST_STALL_MS * (trouble.wide ? 1 : 2);
+        if (lasts && trouble.surprise + stall.surprise >= lane.alarmAt) this.declare(lane, trouble);
+      }
+      // A script does not cease to be a writer because its writes hang.
+      if (lane === this.writes && lane.trouble?.outage)
+        for (const { attempt } of stall.witnesses) attempt.habits.wrote();
+      lane.age(nowMs, this.returnedMs, stall.triedSinceMs);
+      this.noteWorry(lane.trouble, stall.surprise, nowMs);
+    }
+    return overdue;
+  }
+
+  connected(nowMs: number): void {
+    this.alive(nowMs);
+    // A connection that was lost has been replaced, and perhaps that was all.
+    for (const lane of this.lanes) if (!lane.trouble?.outage && !lane.trouble?.standing) lane.relieve(nowMs);
   }
 
   /** Says whether a failed attempt to connect means that the server is out, and not only that the pool is short. */
   connectFailed(fault: Fault, sinceMs: number, nowMs: number, pool: { openCount: number; idleCount: number }): boolean {
     const silent = !fault.showsServer && pool.idleCount === 0 && this.aliveMs <= sinceMs;
     const out = pool.openCount === 0 || silent;
-    if (out) this.cannotConnect(fault.describe(), sinceMs, nowMs);
+    if (out) this.cannotConnect(fault, sinceMs, nowMs);
     return out;
-  }
-
-  /** A script that began at this time was given up. */
-  cutOff(startMs: number, nowMs: number): void {
-    if (this.aliveMs <= startMs || this.unreachable) this.troubled(startMs, nowMs, 1);
   }
 
   /** How long there has been no sign of a server, for scripts that have run since this time. */
@@ -75,63 +174,140 @@ export class OutageWatch {
   probed(fault: Fault | undefined, sinceMs: number, startMs: number, nowMs: number): void {
     if (!fault || fault.showsServer) {
       this.probedMs = nowMs;
-      if (this.unreachable) this.answered(nowMs);
-    } else if (this.aliveMs < startMs) this.cannotConnect(fault.message, sinceMs, nowMs);
+      if (this.unreachable) this.alive(nowMs);
+    } else if (this.aliveMs < startMs) this.cannotConnect(fault, sinceMs, nowMs);
   }
 
-  /** Scripts that were due at this time never ran. */
-  neverRan(dueMs: number, count: number): void {
-    const outage = this.latest.unreachable;
-    if (outage && (outage.ongoing || dueMs < outage.endMs)) this.lose(outage, count);
-    else if (this.trouble && this.aliveMs < this.trouble.lastMs) this.trouble.scriptsLost += count;
-  }
-
-  /** `straggler` marks a connection that is already on its way out. */
-  refused(script: string, cause: string, nowMs: number, scriptsLost: number, straggler: boolean): void {
-    let outage = this.latest.read_only;
-    if (!outage || !(outage.ongoing || straggler)) {
-      if (outage && nowMs - outage.endMs < SAME_EVENT_MS) outage.ongoing = true;
-      else outage = this.begin('read_only', cause, nowMs);
+  /** The server has said what its scripts wait for, or that it takes no work. Then no more evidence is needed. */
+  explain(words: string, admitsFault: boolean): void {
+    for (const lane of this.lanes) {
+      const { trouble } = lane;
+      if (!trouble || trouble.reliefMs !== undefined) continue;
+      const stall = trouble.kinds.get('stalled');
+      if (stall && !stall.cause.includes(' (the server says')) stall.cause += ` (the server says: ${words})`;
+      if (admitsFault && trouble.lastMs > trouble.firstMs) this.declare(lane, trouble);
+      lane.publish(trouble);
     }
-    if (outage.ongoing) this.refusedScripts.add(script);
-    this.lose(outage, scriptsLost);
   }
 
-  writable(nowMs: number): void {
-    this.refusedScripts.clear();
-    this.end('read_only', nowMs);
+  /** A server has been found that takes work. */
+  relieve(nowMs: number): void {
+    this.refused.clear();
+    this.worry = undefined;
+    for (const lane of this.lanes) lane.relieve(nowMs);
   }
 
-  /** The outages that have changed since the last report, and the time out that it had not counted. */
-  report(nowMs: number): { outages: Outage[]; outageMs: number } {
-    for (const outage of Object.values(this.latest))
-      if (outage.ongoing) this.changed.add(Object.assign(outage, { endMs: nowMs }));
-    let outageMs = 0;
-    let coveredMs = 0;
-    const outages = [...this.changed].sort((a, b) => a.startMs - b.startMs);
-    for (const outage of outages) {
-      // A server can be read-only and then unreachable. The time in which it is both counts once.
-      outageMs += Math.max(0, outage.endMs - Math.max(coveredMs, this.reportedMs.get(outage) ?? outage.startMs));
-      coveredMs = Math.max(coveredMs, outage.endMs);
-      this.reportedMs.set(outage, outage.endMs);
+  moved(from: string, to: string): void {
+    for (const lane of this.lanes) {
+      const { trouble } = lane;
+      if (!trouble) continue;
+      const origin = trouble.moved?.[0] ?? from;
+      trouble.moved = origin === to ? undefined : [origin, to];
+      lane.publish(trouble);
     }
+  }
+
+  /** The outages that have changed since the last report. */
+  report(): Outage[] {
+    const outages = [...this.changed].map((outage) => ({ ...outage }));
     this.changed.clear();
-    return { outages: outages.map((outage) => ({ ...outage })), outageMs };
+    return outages;
   }
 
-  private begin(kind: Outage['kind'], cause: string, startMs: number): Outage {
-    const outage = { id: randomUUID(), kind, cause, startMs, endMs: startMs, ongoing: true, scriptsLost: 0 };
-    this.latest[kind] = outage;
-    return outage;
+  private lane(affects: Lane['affects']): Lane {
+    return new Lane(affects, (outage) => this.changed.add(outage));
   }
 
-  private lose(outage: Outage, count: number): void {
-    outage.scriptsLost += count;
-    this.changed.add(outage);
+  private attend(nowMs: number): void {
+    if (nowMs - this.calledMs > ABSENT_MS) this.awakeSinceMs = nowMs;
+    if (nowMs - this.calledMs > IDLE_LOOK_MS + ABSENT_MS) this.returnedMs = nowMs;
+    this.calledMs = nowMs;
   }
 
-  private end(kind: Outage['kind'], nowMs: number): void {
-    const outage = this.latest[kind];
-    if (outage?.ongoing) this.changed.add(Object.assign(outage, { ongoing: false, endMs: nowMs }));
+  private time(attempt: Attempt, nowMs: number): void {
+    this.attend(nowMs);
+    attempt.slowestMs = Math.max(attempt.slowestMs, nowMs - Math.max(attempt.sentMs, this.awakeSinceMs));
+    attempt.sentMs = nowMs;
+    attempt.answers++;
+  }
+
+  private alive(nowMs: number): void {
+    this.aliveMs = nowMs;
+    if (!this.unreachable) return;
+    this.unreachable = false;
+    this.relieve(nowMs);
+  }
+
+  private worked(lane: Lane, habits: Habits, nowMs: number): void {
+    if (lane.trouble?.kinds.has('read_only')) {
+      // A read-only server still fills temporary tables, and runs procedures that only read.
+      if (this.refused.size > 0 && !this.refused.has(habits)) return;
+      if (lane.trouble.reliefMs === undefined) this.mixedUntilMs = nowMs + MIXED_MS;
+      this.refused.clear();
+    }
+    if (lane.trouble) this.worry = undefined;
+    lane.worked(nowMs);
+  }
+
+  /** What an outage did to a script is not its habit. One slow script with nothing beside it may well be. */
+  private learn(lane: Lane, { habits, startMs, slowestMs }: Attempt, failed: boolean): void {
+    const held = lane.outAfter(startMs) && (failed || lane.past?.wide || lane.past?.kinds.size !== 1);
+    if (!held) habits.learn(failed, slowestMs);
+  }
+
+  private bad(lane: Lane, attempt: Attempt, fault: Fault, refusal: boolean, nowMs: number): void {
+    const { habits, faultSentMs } = attempt;
+    // What was sent before the latest good sign says nothing about the time since.
+    const reliefMs = lane.trouble?.outage && lane.trouble.reliefMs;
+    const outdated = faultSentMs < (reliefMs ?? lane.workedMs);
+    const straggler = outdated && (reliefMs !== undefined || (!lane.trouble && lane.outAfter(faultSentMs)));
+    if (straggler || !(habits.proven || refusal)) {
+      this.learn(lane, attempt, true);
+      return;
+    }
+    const own = refusal ? 'read_only' : fault.code === 'timeout' ? 'stalled' : 'failing';
+    const cause = own === 'stalled' ? `${attempt.work.name} got no answer` : fault.describe();
+    const trouble = lane.against(this.unreachable ? 'unreachable' : own, cause, faultSentMs, nowMs, this.lost);
+    const surprise = habits.fail(attempt.slowestMs, own === 'stalled');
+    trouble.failers.add(habits);
+    trouble.wide ||= trouble.failingSinceMs !== undefined;
+    trouble.failingSinceMs ??= nowMs;
+    if (outdated) return;
+    trouble.surprise += surprise;
+    const lasts = nowMs - trouble.failingSinceMs >= SHORTEST_FAILING_MS;
+    if ((lasts && trouble.surprise >= lane.alarmAt) || (refusal && nowMs > this.mixedUntilMs))
+      this.declare(lane, trouble);
+    if (refusal && trouble.outage) {
+      trouble.standing = true;
+      this.refused.add(habits);
+    }
+  }
+
+  private cannotConnect(fault: Fault, sinceMs: number, nowMs: number): void {
+    this.attend(nowMs);
+    // The answer may have come while connsim was away.
+    if (fault.code === 'connect_timeout' && nowMs - this.awakeSinceMs < LOOK_EVERY_MS / 2) return;
+    this.unreachable = true;
+    const firstMs = Math.max(sinceMs, this.aliveMs);
+    const used = this.lanes.filter((lane) => lane.used && lane !== this.unsure);
+    for (const lane of this.unsure.used || used.length === 0 ? [...used, this.unsure] : used) {
+      if (lane.trouble && lane.trouble.lastMs < firstMs - SHORTEST_STALL_MS) lane.dismiss();
+      const trouble = lane.against('unreachable', fault.describe(), firstMs, nowMs, this.lost);
+      trouble.standing = true;
+      trouble.wide = true;
+      this.declare(lane, trouble);
+    }
+  }
+
+  private declare(lane: Lane, trouble: Trouble): void {
+    if (trouble.outage) return;
+    lane.declare(trouble, this.lost - Math.max(trouble.lostBefore, this.claimed));
+    this.claimed = this.lost;
+  }
+
+  private noteWorry(trouble: Trouble | undefined, stallSurprise: number, nowMs: number): void {
+    if (!trouble || trouble.reliefMs !== undefined || this.worry?.out) return;
+    const doubt = nowMs - trouble.firstMs >= DOUBT.ms && trouble.surprise + stallSurprise >= DOUBT.surprise;
+    if (trouble.outage || doubt) this.worry = { out: trouble.outage !== undefined, kind: trouble.kind };
   }
 }

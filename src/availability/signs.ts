@@ -2,6 +2,7 @@
 export interface Fault {
   code: string;
   message: string;
+  sqlState: string | undefined;
   /** Whether it shows that a server is there and takes work. */
   showsServer: boolean;
   describe(): string;
@@ -11,4 +12,17 @@ export interface Fault {
 export function refusesWrites({ code, message }: Fault, scriptIsReadOnly: boolean): boolean {
   // 1290 also answers for other options, such as --secure-file-priv.
   return (code === '1792' && !scriptIsReadOnly) || code === '1836' || (code === '1290' && /read.only/i.test(message));
+}
+
+/** Bad data and a broken CHECK, which MySQL leaves out of their SQLSTATE classes. */
+const MISFILED = new Set(['1265', '1366', '3819']);
+
+/** Whether refusing was the server's job: bad data, a constraint, a deadlock, or a `SIGNAL`. */
+export function didItsJob({ code, sqlState = '' }: Fault): boolean {
+  return /^(22|23|40|45)/.test(sqlState) || MISFILED.has(code);
+}
+
+/** Whether a statement gave up waiting for a lock. */
+export function metLock({ code }: Fault): boolean {
+  return code === '1205' || code === '3572';
 }

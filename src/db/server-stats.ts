@@ -1,8 +1,10 @@
 import type { Problem } from '../base/problem.js';
 import type { Settings } from '../config/settings.js';
+import { describeEndpoint } from './connect/endpoints.js';
+import { placeOf } from './connect/health.js';
 import { Servers } from './connect/servers.js';
 import type { Connection } from './session/connection.js';
-import type { SqlError } from './wire/errors.js';
+import { SqlError } from './wire/errors.js';
 
 export interface ServerFigure {
   name: string;
@@ -11,6 +13,7 @@ export interface ServerFigure {
 }
 
 const POLL_MS = 1000;
+const TRIES = 5;
 const HISTORY = 'Innodb_history_list_length';
 
 /** By the server's name for each. */
@@ -40,6 +43,7 @@ export class ServerStats {
   private readonly refused = new Set<string>();
   private connection: Connection | undefined;
   private timer: NodeJS.Timeout | undefined;
+  private place = { host: '', server: '' };
   private closed = false;
 
   constructor(
@@ -49,13 +53,21 @@ export class ServerStats {
     this.servers = new Servers({ ...settings, initCommand: undefined });
   }
 
+  /** Says where the load is now. */
+  follow(place: { host: string; server: string }): void {
+    const { servers, connection } = this;
+    if (place.host === this.place.host && place.server === this.place.server) return;
+    this.place = place;
+    servers.moveTo(servers.endpoints.find((one) => describeEndpoint(one) === place.host) ?? servers.preferred);
+    if (!connection || placeOf(connection) === place.server) return;
+    this.figures = [];
+    if (connection.busy) connection.fail(new SqlError('connection_lost', 'the load has moved'));
+    else void connection.close();
+  }
+
   async poll(): Promise<void> {
     try {
-      if (!this.connection || this.connection.lost) {
-        // Of several hosts, the writable one is where the pool goes.
-        if (this.servers.endpoints.length > 1) await this.servers.findWritable();
-        this.connection = await this.servers.connect();
-      }
+      if (!this.connection || this.connection.lost) this.connection = await this.reachLoad();
       const rows = await this.read(this.connection, STATUS);
       if (!rows.some((row) => row.Variable_name === HISTORY))
         rows.push(...(await this.read(this.connection, HISTORY_METRIC)));
@@ -76,6 +88,15 @@ export class ServerStats {
     clearTimeout(this.timer);
     this.servers.close();
     await this.connection?.close();
+  }
+
+  /** Behind a balancer it may take several tries to land on the load's server. */
+  private async reachLoad(): Promise<Connection> {
+    for (let triesLeft = TRIES; ; triesLeft--) {
+      const connection = await this.servers.connectTo(this.servers.preferred);
+      if (triesLeft === 1 || placeOf(connection) === this.place.server) return connection;
+      await connection.close();
+    }
   }
 
   private async read(connection: Connection, sql: string): Promise<Record<string, unknown>[]> {

@@ -1,8 +1,9 @@
+import { LOOK_EVERY_MS } from '../availability/outage-watch.js';
 import { Queue } from '../base/queue.js';
 import type { Random } from '../base/random.js';
 import { formatSeconds } from '../base/units.js';
 import type { Connection } from '../db/session/connection.js';
-import type { SqlError } from '../db/wire/errors.js';
+import { SqlError } from '../db/wire/errors.js';
 import { portion } from '../pace/pace.js';
 import { observe } from '../stats/histogram.js';
 import type { Script } from '../workload/script.js';
@@ -15,7 +16,7 @@ import { type ShardParts, ShardPool } from './shard-pool.js';
 export interface DispatchListener {
   /** Makes a script due now, if the run is unpaced. Says whether it did. */
   admitUnpaced(nowMs: number): boolean;
-  /** A script has begun that must be given up at this time. */
+  /** A script has begun that must be looked at, or given up, at this time. */
   deadline(atMs: number): void;
   /** The last running script has ended. */
   quiet(nowMs: number): void;
@@ -35,6 +36,7 @@ export class Dispatcher {
   private offered: Connection | undefined;
   /** Set while a connection goes from one script straight to the next, which saves a look at the clock. */
   private finishedMs = 0;
+  private lookedMs = 0;
   private readonly maxQueue: number;
 
   constructor(
@@ -49,8 +51,10 @@ export class Dispatcher {
       settings,
       defines,
       counters: new Counters(share),
-      answered: (rows) => parts.ledger.answered(rows),
-      failed: (execution, line, error, first) => this.failed(execution, line, error, first),
+      answered: (execution, error) => this.answered(execution, error),
+      resumed: ({ attempt }) => Object.assign(attempt, { sentMs: parts.nowMs() }),
+      rests: ({ attempt, failed }) => parts.outages.judge(attempt, !failed, parts.nowMs()),
+      failed: (execution, line, error) => this.failed(execution, line, error),
       finished: (execution) => this.finished(execution),
     };
   }
@@ -75,6 +79,13 @@ export class Dispatcher {
 
   get nextCutOffMs(): number {
     return this.running.first ? this.runLimitMs(this.running.first) : Number.POSITIVE_INFINITY;
+  }
+
+  /** Only a script or a login that is under way can be overdue. */
+  get nextLookMs(): number {
+    const { pool } = this.connections;
+    const underWay = this.running.first !== undefined || (pool.openCount < pool.size && !pool.windingDown);
+    return underWay ? this.lookedMs + LOOK_EVERY_MS : Number.POSITIVE_INFINITY;
   }
 
   /** Whether there is no server, so that scripts can only queue. */
@@ -112,16 +123,33 @@ export class Dispatcher {
     const { ledger, outages } = this.parts;
     while (this.nextCutOffMs <= nowMs) {
       const execution = this.running.shift() as Execution;
-      const { script, startMs, cursor } = execution;
+      const { script, startMs } = execution;
       const cancelled = this.runLimitMs(execution) === this.cancelRunningMs;
       ledger.notOk(script.name, cancelled ? 'cancelled' : 'timeout');
-      if (!cancelled) {
-        const message = `the script ran past ${formatSeconds((this.context.settings.scriptTimeoutMs ?? 0) / 1000)}`;
-        ledger.error(script.name, cursor.line, { code: 'timeout', message });
-      }
-      outages.cutOff(startMs, nowMs);
+      if (cancelled) outages.lose(startMs);
+      else this.timedOut(execution, nowMs);
       this.connections.cutOff(execution, cancelled ? 'stop' : 'timeout');
     }
+  }
+
+  /** Has the running scripts weighed as evidence. Gives the number that are overdue. */
+  look(nowMs: number): number {
+    const running: Execution[] = [];
+    for (let execution = this.running.first; execution; execution = execution.next) running.push(execution);
+    const overdue = this.parts.outages.look(running, this.anyWaiting, nowMs);
+    this.lookedMs = nowMs;
+    this.connections.actOnWorry(overdue.map(({ connection }) => connection));
+    return overdue.length;
+  }
+
+  private timedOut({ script, cursor, attempt, waiting }: Execution, nowMs: number): void {
+    const { ledger, outages } = this.parts;
+    const limit = formatSeconds((this.context.settings.scriptTimeoutMs ?? 0) / 1000);
+    const error = new SqlError('timeout', `the script ran past ${limit}`);
+    ledger.error(script.name, cursor.line, error);
+    // One that was cut off in its own sleep says nothing against the server.
+    if (waiting) outages.failed(attempt, error, false, nowMs);
+    outages.judge(attempt, false, nowMs);
   }
 
   private offer(connection: Connection): boolean {
@@ -145,27 +173,35 @@ export class Dispatcher {
     execution.startMs = nowMs;
     observe(this.parts.ledger.interval.wait, nowMs - execution.noticedMs);
     this.running.push(execution);
+    execution.attempt = this.parts.outages.begin(execution.script, nowMs);
     execution.start(connection);
-    const limitMs = this.runLimitMs(execution);
-    if (limitMs !== Number.POSITIVE_INFINITY) this.listener.deadline(limitMs);
+    this.listener.deadline(Math.min(this.runLimitMs(execution), nowMs + LOOK_EVERY_MS));
   }
 
-  private failed(execution: Execution, line: number, error: SqlError, first: boolean): void {
+  private answered(execution: Execution, error: SqlError | undefined): void {
+    const { ledger, outages, nowMs } = this.parts;
+    const { attempt, connection } = execution;
+    const { reader, session } = connection;
+    ledger.answered(reader.rows);
+    if (!error) outages.answered(attempt, reader.changedRows, session.inTransaction, nowMs());
+    else {
+      outages.failed(attempt, error, !connection.lost, nowMs());
+      this.connections.statementFailed(execution, error);
+    }
+  }
+
+  private failed(execution: Execution, line: number, error: SqlError): void {
     this.parts.ledger.error(execution.script.name, line, error);
     this.listener.statementFailed(error);
-    this.connections.statementFailed(execution, error, first);
   }
 
   private finished(execution: Execution): void {
     const { ledger, outages } = this.parts;
     const nowMs = this.parts.nowMs();
     this.running.remove(execution);
-    if (!execution.connection.lost) outages.answered(nowMs);
     if (execution.failed) ledger.notOk(execution.script.name, 'error');
-    else {
-      ledger.ok(execution, nowMs);
-      outages.succeeded(execution.script.name, nowMs);
-    }
+    else ledger.ok(execution, nowMs);
+    outages.judge(execution.attempt, !execution.failed, nowMs);
     this.finishedMs = nowMs;
     this.connections.takeBack(execution);
     this.finishedMs = 0;
@@ -174,7 +210,7 @@ export class Dispatcher {
 
   private neverRan({ script, dueMs }: Execution, outcome: 'dropped' | 'cancelled'): void {
     this.parts.ledger.notOk(script.name, outcome);
-    this.parts.outages.neverRan(dueMs, 1);
+    this.parts.outages.lose(dueMs);
   }
 
   private waitLimitMs({ noticedMs }: Execution): number {

@@ -135,7 +135,7 @@ export class Engine implements Shard {
     if (this.phase === 'running' && this.schedule.wakeMs < this.nowMs()) this.admit(this.nowMs());
     const nowMs = this.closedMs ?? this.nowMs();
     const { pool, dispatcher } = this;
-    const { outages: changed, outageMs } = this.outages.report(nowMs);
+    const overdue = this.phase === 'opening' || this.phase === 'closed' ? 0 : dispatcher.look(nowMs);
     const workedMs = performance.eventLoopUtilization().active;
     const gauges = {
       targetQpm: this.phase === 'running' ? this.schedule.targetQpm(nowMs) : 0,
@@ -144,8 +144,9 @@ export class Engine implements Shard {
       busy: pool.openCount - pool.idleCount,
       idle: pool.idleCount,
       connecting: this.phase === 'closed' ? 0 : Math.max(0, pool.size - pool.openCount),
-      outages: new Map(changed.map((outage) => [outage.id, outage])),
-      outageMs,
+      overdue,
+      place: dispatcher.connections.place,
+      outages: new Map(this.outages.report().map((outage) => [outage.id, outage])),
       workingMs: nowMs > 0 ? workedMs - this.workedMs : 0,
     } satisfies Partial<Interval>;
     this.workedMs = workedMs;
@@ -162,6 +163,7 @@ export class Engine implements Shard {
     if (this.phase === 'closed') return;
     const nowMs = this.nowMs();
     const { dispatcher, schedule, pool } = this;
+    if (nowMs >= dispatcher.nextLookMs) dispatcher.look(nowMs);
     if (this.phase === 'running') {
       this.admit(nowMs);
       if (this.settings.unpaced) pool.offerIdle();
@@ -182,6 +184,7 @@ export class Engine implements Shard {
         this.phase === 'running' ? Math.min(Math.max(schedule.wakeMs, restMs), this.endMs) : Number.POSITIVE_INFINITY,
         Math.max(dispatcher.nextDropMs, restMs),
         dispatcher.nextCutOffMs,
+        dispatcher.nextLookMs,
       ),
     );
   }
@@ -208,6 +211,7 @@ export class Engine implements Shard {
   }
 
   private close(nowMs: number): void {
+    if (this.originMs !== Number.POSITIVE_INFINITY) this.dispatcher.look(nowMs);
     this.phase = 'closed';
     this.closedMs = nowMs;
     this.timer.cancel();

@@ -1,3 +1,4 @@
+import type { Attempt } from '../availability/attempt.js';
 import type { Literal } from '../base/literal.js';
 import { Failure, messageOf } from '../base/problem.js';
 import type { Queued } from '../base/queue.js';
@@ -20,10 +21,13 @@ export interface ExecutionContext {
   readonly settings: Settings;
   counters: Counters;
   defines: ReadonlyMap<string, Literal>;
-  /** A statement has been answered. */
-  answered(rows: number): void;
-  /** `first` says that this is the error that fails the script; under `--force` more may follow. */
-  failed(execution: Execution, line: number, error: SqlError, first: boolean): void;
+  answered(execution: Execution, error: SqlError | undefined): void;
+  /** A statement is about to be sent, and not straight after the answer to the last. */
+  resumed?(execution: Execution): void;
+  /** It has no more statements, and only sleeps. */
+  rests?(execution: Execution): void;
+  /** Under `--force` more errors may follow. */
+  failed(execution: Execution, line: number, error: SqlError): void;
   /** Called once unless it is abandoned, and never before `start` has returned. */
   finished(execution: Execution): void;
   /** Sends a statement in the execution's place, to look at it or at its rows. */
@@ -46,6 +50,8 @@ export class Execution implements Queued<Execution>, ReplyHandler {
   startMs: number;
   connection!: Connection;
   cursor!: Cursor;
+  /** What it shows of the database, in a paced run. */
+  attempt!: Attempt;
   changes: SessionChanges | undefined;
   failed = false;
   over = false;
@@ -86,9 +92,8 @@ export class Execution implements Queued<Execution>, ReplyHandler {
   }
 
   fail(line: number, error: SqlError): void {
-    const first = !this.failed;
     this.failed = true;
-    this.context.failed(this, line, error, first);
+    this.context.failed(this, line, error);
   }
 
   /** Notes what a statement may leave behind. `write` gives it as it is about to be sent. */
@@ -102,9 +107,18 @@ export class Execution implements Queued<Execution>, ReplyHandler {
   }
 
   answered(error: SqlError | undefined): void {
-    this.context.answered(this.connection.reader.rows);
+    this.context.answered(this, error);
     this.changes?.answered(this.effects, error, this.connection);
     this.effects = undefined;
+  }
+
+  resume(): void {
+    this.context.resumed?.(this);
+  }
+
+  /** Whether the server owes it an answer. */
+  get waiting(): boolean {
+    return this.connection.busy;
   }
 
   /** How a value is written for this session as it is now. */
@@ -141,8 +155,14 @@ export class Execution implements Queued<Execution>, ReplyHandler {
       this.connection.send(useCommand(action.database, this.script.encoding), this);
     } else {
       const ms = Math.min(toNumber(action.seconds.draw(this.cursor)) * 1000, LONGEST_TIMER_MS);
-      this.timer = setTimeout(() => this.proceed() || this.finish(), Math.max(0, Math.round(ms)));
+      if (!this.cursor.asksMore) this.context.rests?.(this);
+      this.timer = setTimeout(() => this.wake(), Math.max(0, Math.round(ms)));
     }
+  }
+
+  private wake(): void {
+    this.resume();
+    if (!this.proceed()) this.finish();
   }
 
   private query(query: Query): void {

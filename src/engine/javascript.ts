@@ -19,6 +19,7 @@ export interface ProgramExecution {
   timer: NodeJS.Timeout | undefined;
   quoter(): (value: Literal) => string;
   sending(effects: readonly Effect[], write: () => string): void;
+  resume(): void;
   answered(error: SqlError | undefined): void;
   fail(line: number, error: SqlError): void;
 }
@@ -103,6 +104,7 @@ async function query(
   );
   const sql = [-1, ...marks].map((mark, at) => text.slice(mark + 1, marks[at]) + (written[at] ?? '')).join('');
   execution.sending(effectsOf({ sql: text, code }), () => sql);
+  execution.resume();
   const answer = await connection.decode({ sql }).catch((error: SqlError) => error);
   if (!execution.over) execution.answered(answer instanceof Error ? answer : undefined);
   if (answer instanceof Error) throw answer;

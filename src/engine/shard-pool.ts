@@ -1,17 +1,18 @@
 import type { OutageWatch } from '../availability/outage-watch.js';
-import { refusesWrites } from '../availability/signs.js';
+import { metLock, refusesWrites } from '../availability/signs.js';
 import type { Problem } from '../base/problem.js';
 import { deferred, within } from '../base/waiting.js';
 import type { Settings } from '../config/settings.js';
 import { describeEndpoint } from '../db/connect/endpoints.js';
+import { placeOf } from '../db/connect/health.js';
 import { Servers } from '../db/connect/servers.js';
-import { Failover } from '../db/pool/failover.js';
+import { type Complaint, Failover } from '../db/pool/failover.js';
 import { Killer } from '../db/pool/killer.js';
 import { type CloseReason, Pool } from '../db/pool/pool.js';
 import type { Connection } from '../db/session/connection.js';
-import { isConnectionLimit, mayPass, type SqlError } from '../db/wire/errors.js';
+import { isConnectionLimit, mayPass, SqlError } from '../db/wire/errors.js';
 import { observe } from '../stats/histogram.js';
-import { addClosed } from '../stats/interval.js';
+import { addClosed, type Place } from '../stats/interval.js';
 import { cleanUp, needsCleanUp } from './clean-up.js';
 import type { Execution } from './execution.js';
 import type { Ledger } from './ledger.js';
@@ -31,6 +32,8 @@ export interface ShardParts {
 /** A shard's pool, kept fit whatever the scripts and the server do. What befalls it goes to the ledger and the outages. */
 export class ShardPool {
   readonly pool: Pool;
+  /** Where the latest connection went. */
+  place: Place | undefined;
   private readonly servers: Servers;
   private readonly killer: Killer;
   private readonly failover: Failover;
@@ -38,7 +41,10 @@ export class ShardPool {
   private readonly cleaning = new Map<Execution, Promise<void>>();
   private openedAtMs = 0;
   private ready = false;
+  /** The connections whose statements were overdue at the last look. */
+  private stuck: Connection[] = [];
   private probing = false;
+  private lockErrors = false;
 
   /** `offer` is given each connection that is free, and says whether it was taken. */
   constructor(
@@ -49,17 +55,22 @@ export class ShardPool {
     this.servers = new Servers(settings);
     this.pool = new Pool(this.servers, settings, {
       offer: (connection) => (this.ready ? offer(connection) : this.checkFull()),
-      opened: (tookMs) => this.opened(tookMs),
-      closed: (reason) => this.closed(reason),
+      opened: (connection, tookMs) => this.opened(connection, tookMs),
+      closed: (reason) => addClosed(parts.ledger.interval, reason, 1),
       failed: (error, tookMs, alone) => this.failed(error, tookMs, alone),
     });
-    this.failover = new Failover(this.servers, this.pool, () => parts.outages.writable(parts.nowMs()));
+    this.failover = new Failover(this.servers, this.pool, {
+      complaint: () => this.complaint(),
+      explained: (words, admitsFault) => parts.outages.explain(words, admitsFault),
+      abandon: (connection, serverAnswers) => this.abandon(connection, serverAnswers),
+      relieved: () => parts.outages.relieve(parts.nowMs()),
+    });
     this.killer = new Killer(this.servers, this.pool, parts.warn);
   }
 
   async open(size: number, describesServer: boolean): Promise<Opened> {
     this.openedAtMs = performance.now();
-    if (this.servers.endpoints.length > 1) await this.servers.findWritable();
+    await this.servers.findWritable();
     this.pool.resize(size);
     const error = await this.opening.promise;
     const [first] = this.pool.connections();
@@ -70,6 +81,7 @@ export class ShardPool {
       error: error && { code: error.code, message: error.message },
       version: first?.version ?? '',
       variables,
+      place: this.place,
       endpoint: describeEndpoint(first?.endpoint ?? this.servers.preferred),
     };
   }
@@ -89,16 +101,16 @@ export class ShardPool {
     this.giveUp(execution, reason, !execution.connection.lost);
   }
 
-  /** Draws the consequences of a failed statement. `first` says that it is what fails its script. */
-  statementFailed({ connection, script }: Execution, error: SqlError, first: boolean): void {
-    const { outages } = this.parts;
-    const nowMs = this.parts.nowMs();
-    if (connection.lost) outages.troubled(nowMs, nowMs, Number(first));
-    else if (refusesWrites(error, script.readOnly)) {
-      const straggler = connection.retiring === 'read_only';
-      outages.refused(script.name, error.describe(), nowMs, Number(first), straggler);
-      if (!straggler) this.failover.refused(connection);
-    }
+  statementFailed({ connection, script }: Execution, error: SqlError): void {
+    this.lockErrors = metLock(error);
+    if (!connection.lost && !connection.retiring && refusesWrites(error, script.readOnly))
+      this.failover.refused(connection);
+  }
+
+  /** Has the hosts asked about themselves, if the outages call for that. */
+  actOnWorry(stuck: Connection[]): void {
+    this.stuck = stuck;
+    if (this.complaint()) this.failover.alert();
   }
 
   /** Scripts have had no answer since this time. Only a new connection can tell slow scripts from a dead server. */
@@ -165,16 +177,26 @@ export class ShardPool {
     return false;
   }
 
-  private opened(tookMs: number): void {
-    const { ledger, outages, nowMs } = this.parts;
-    observe(ledger.interval.connect, tookMs);
-    if (this.ready) outages.answered(nowMs());
+  private complaint(): Complaint | undefined {
+    const { worry, needsWrites } = this.parts.outages;
+    // With no connection to be had, the pool is already trying every host.
+    if (!worry || worry.kind === 'unreachable' || this.pool.windingDown) return undefined;
+    return { kind: worry.kind, out: worry.out, needsWrites, lockErrors: this.lockErrors, stuck: this.stuck };
   }
 
-  private closed(reason: CloseReason): void {
+  private abandon(connection: Connection, serverAnswers: boolean): void {
+    if (connection.busy && serverAnswers) this.killer.kill(connection);
+    const message = `connsim gave up waiting for ${describeEndpoint(connection.endpoint)}, and moved on`;
+    connection.fail(new SqlError('connection_lost', message));
+  }
+
+  private opened(connection: Connection, tookMs: number): void {
     const { ledger, outages, nowMs } = this.parts;
-    addClosed(ledger.interval, reason, 1);
-    if (reason === 'lost' && this.ready) outages.troubled(nowMs(), nowMs(), 0);
+    const host = describeEndpoint(connection.endpoint);
+    observe(ledger.interval.connect, tookMs);
+    if (this.ready && this.place && this.place.host !== host) outages.moved(this.place.host, host);
+    if (this.ready) outages.connected(nowMs());
+    this.place = { host, server: placeOf(connection) };
   }
 
   private failed(error: SqlError, tookMs: number, alone: boolean): void {

@@ -1,7 +1,7 @@
 import type { Problem } from '../base/problem.js';
 import type { Settings } from '../config/settings.js';
 import type { Share } from '../pace/pace.js';
-import type { Interval } from '../stats/interval.js';
+import type { Interval, Place } from '../stats/interval.js';
 import type { Workload } from '../workload/workload.js';
 
 export interface ScriptError {
@@ -20,6 +20,7 @@ export interface Opened {
   error?: { code: string; message: string };
   version: string;
   endpoint: string;
+  place: Place | undefined;
   variables: Record<string, string>;
 }
 

@@ -108,12 +108,7 @@ export function runFamilies({ total, scripts, closeReasons, runId, serverVersion
       closeReasons.map((reason) => ({ labels: { reason }, value: total.closed.get(reason) ?? 0 })),
     ),
     family('counter', 'pool_connect_failures_total', 'Attempts to connect that failed.', total.connectFailures),
-    family(
-      'gauge',
-      'database_up',
-      '0 while the server is unreachable or refuses writes, else 1.',
-      Number(started && !out),
-    ),
+    family('gauge', 'database_up', '0 during an outage of reads or writes, else 1.', Number(started && !out)),
     family('counter', 'outage_seconds_total', 'Time in outages.', total.outageMs / 1000),
     family('gauge', 'run_info', 'Names the run; always 1.', [
       { labels: { run_id: runId, version: VERSION, server_version: serverVersion }, value: 1 },

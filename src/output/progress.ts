@@ -5,8 +5,7 @@ import type { Terminal } from './terminal.js';
 
 const PIPED_EVERY_SECONDS = 10;
 
-export const LIMITS: Record<NonNullable<Limit>, string> = {
-  database: 'The database is out, and scripts are waiting for it.',
+const ADVICE = {
   pool: 'The pool is the limit: every connection is busy. Raise --connections, or lower the rate.',
   connsim: 'connsim itself is the limit: it has no processor time to spare. Raise --workers, or lower the rate.',
 };
@@ -38,8 +37,8 @@ function figures({ rate, pool, scripts }: Status, p99Seconds: number | null): st
 export class Progress {
   private nextLineSeconds = PIPED_EVERY_SECONDS;
   private readonly limitsNamed = new Set<Limit>();
-  /** Whether each outage that has been announced was still going on, by its start. */
-  private announced = new Map<string, boolean>();
+  private lastLimit: Limit = null;
+  private announced: Status['outages'] = [];
 
   constructor(
     private readonly terminal: Terminal,
@@ -50,9 +49,12 @@ export class Progress {
     const { terminal } = this;
     const { elapsed_seconds: elapsed, remaining_seconds: remaining, limit } = status;
     this.announceOutages(status);
-    if (limit && limit !== 'database' && !this.limitsNamed.has(limit) && !this.afterOutage(status)) {
+    // A queue that is gone a second later was a hiccup.
+    const lasts = limit === this.lastLimit;
+    this.lastLimit = limit;
+    if (limit && limit !== 'database' && !this.limitsNamed.has(limit) && (limit !== 'pool' || lasts)) {
       this.limitsNamed.add(limit);
-      terminal.say(LIMITS[limit]);
+      terminal.say(ADVICE[limit]);
     }
     const line = figures(status, p99Seconds);
     const limited = limit ? `  limit: ${limit}` : '';
@@ -67,17 +69,17 @@ export class Progress {
     }
   }
 
-  /** The queue that an outage leaves behind says nothing about the pool's size. */
-  private afterOutage({ outages, elapsed_seconds }: Status): boolean {
-    const last = outages.at(-1);
-    return last !== undefined && elapsed_seconds - (last.start_seconds + last.seconds) < 10;
-  }
-
+  /** Each is told when it begins and when it is over. Its start may shift as more shards report it. */
   private announceOutages({ outages }: Status): void {
     const latest = outages.slice(-10);
     for (const outage of latest) {
-      if (this.announced.get(outage.started_at) !== outage.ongoing) this.terminal.say(describeOutage(outage));
+      const told = this.announced.findLast(
+        ({ start_seconds }) => start_seconds <= outage.start_seconds + outage.seconds,
+      );
+      const same =
+        told && (told.start_seconds + told.seconds > outage.start_seconds || told.started_at === outage.started_at);
+      if (!same || told.ongoing !== outage.ongoing) this.terminal.say(describeOutage(outage));
     }
-    this.announced = new Map(latest.map(({ started_at, ongoing }) => [started_at, ongoing]));
+    this.announced = latest;
   }
 }

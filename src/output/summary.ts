@@ -4,20 +4,16 @@ import type { Status, Summary } from '../results/summary.js';
 import type { Percentiles } from '../stats/figures.js';
 import { OUTCOMES } from '../stats/interval.js';
 import type { Block } from './document.js';
+import { nameOutage } from './outage-words.js';
 
 const MAX_ROWS = 30;
 
-export function describeOutage({
-  kind,
-  start_seconds,
-  seconds,
-  ongoing,
-  cause,
-  scripts_lost,
-}: Status['outages'][number]): string {
-  const what = kind === 'read_only' ? 'writes failed' : 'the server was unreachable';
+export function describeOutage(outage: Status['outages'][number]): string {
+  const { start_seconds, seconds, ongoing, cause, scripts_lost, moved } = outage;
   const length = `${formatSeconds(seconds)}${ongoing ? ' so far' : ''}`;
-  return `At ${formatClock(start_seconds)} ${what} for ${length}, with ${plural(scripts_lost, 'script')} lost: ${oneLine(cause)}`;
+  const move = moved ? ` The load moved from ${moved.from} to ${moved.to}.` : '';
+  const why = oneLine(move ? `${cause.replace(/\.$/, '')}.${move}` : cause);
+  return `At ${formatClock(start_seconds)} ${nameOutage(outage)} for ${length}, with ${plural(scripts_lost, 'script')} lost: ${why}`;
 }
 
 function times({ p50, p95, p99, max }: Percentiles): string[] {

@@ -4,7 +4,7 @@ import { addError, emptyInterval, type Interval, OUTCOMES, tallyOf } from '../st
 import type { Outage } from '../stats/outage-reports.js';
 
 export const FORMAT = 'connsim-run';
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 
 /** Intervals last 1 s until this time on the run's clock, and 10 s from then on. */
 const FINE_UNTIL_MS = 600_000;
@@ -70,6 +70,11 @@ export interface IntervalLine extends Partial<Record<keyof typeof FIELDS, number
     ongoing: boolean,
     lost: number,
     cause: string,
+    // Version 1 ends here.
+    affects?: Outage['affects'],
+    seenFromMs?: number,
+    seenToMs?: number,
+    moved?: Outage['moved'] | null,
   ][];
 }
 
@@ -165,6 +170,10 @@ export function encodeInterval(interval: Interval, warmup: boolean): IntervalLin
       o.ongoing,
       o.scriptsLost,
       o.cause,
+      o.affects,
+      round(o.seenFromMs),
+      round(o.seenToMs),
+      o.moved ?? null,
     ]);
   }
   return line;
@@ -184,8 +193,10 @@ export function decodeInterval(line: IntervalLine): Interval {
   for (const [script, code, count, at, message] of line.errors ?? [])
     addError(interval, { script, code, count, line: at, message });
   interval.closed = new Map(Object.entries(line.closed ?? {}));
-  for (const [id, kind, startMs, endMs, ongoing, scriptsLost, cause] of line.outages ?? []) {
-    interval.outages.set(id, { id, kind, startMs, endMs, ongoing, scriptsLost, cause });
+  for (const [id, kind, startMs, endMs, ongoing, scriptsLost, cause, ...later] of line.outages ?? []) {
+    const [affects = kind === 'read_only' ? 'writes' : 'all', seenFromMs = startMs, seenToMs = endMs, moved] = later;
+    const times = { startMs, endMs, seenFromMs, seenToMs };
+    interval.outages.set(id, { id, kind, affects, ...times, ongoing, scriptsLost, cause, moved: moved ?? undefined });
   }
   return interval;
 }

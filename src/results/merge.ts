@@ -1,3 +1,4 @@
+import { OutageClock } from '../availability/join.js';
 import { badInput, type Problem } from '../base/problem.js';
 import { newRunId } from '../base/run-id.js';
 import { formatClock } from '../base/units.js';
@@ -87,6 +88,7 @@ async function writeMerged(runs: PastRun[], writer: RecordWriter): Promise<void>
     head ? boundaryAfter(head.interval.startMs) - (head.warmup ? 2 ** 50 : 0) : Number.POSITIVE_INFINITY;
   // A shard keeps its pool's size once it has ended, and one that was restarted counts once.
   const sizes = new Map<number, number>();
+  const outageClock = new OutageClock();
   for (const source of sources) await advance(source);
   let endMs = Math.min(...sources.map(({ head }) => head?.interval.startMs ?? Number.POSITIVE_INFINITY));
   while (sources.some(({ head }) => head)) {
@@ -104,7 +106,7 @@ async function writeMerged(runs: PastRun[], writer: RecordWriter): Promise<void>
       combine(sum, own);
     }
     sum.size = [...sizes.values()].reduce((all, size) => all + size, 0);
-    writer.interval(sum, place < 0);
+    writer.interval(outageClock.count(sum), place < 0);
     endMs = sum.endMs;
   }
 }

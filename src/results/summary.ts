@@ -33,12 +33,15 @@ export interface Status {
   limit: Limit;
   outages: {
     kind: Outage['kind'];
+    affects: Outage['affects'];
     started_at: string;
     start_seconds: number;
     seconds: number;
     ongoing: boolean;
     cause: string;
     scripts_lost: number;
+    /** Where the load moved to another host. */
+    moved?: { from: string; to: string };
   }[];
 }
 
@@ -73,15 +76,21 @@ export interface Context {
   carried?: number;
 }
 
-export function limitOf(interval: Interval, tally: Tally, unpaced: boolean): Limit {
+/** The queue that an outage leaves behind says nothing about the pool's size. */
+const AFTERMATH_MS = 10_000;
+
+export function limitOf(interval: Interval, tally: Tally, unpaced: boolean, lastOutage?: Outage): Limit {
+  if (lastOutage?.ongoing) return 'database';
   const lengthMs = interval.endMs - interval.startMs;
   const behind = tally.dropped > 0 || interval.waiting > interval.size || (quantileMs(interval.wait, 0.5) ?? 0) > 100;
   if (lengthMs > 500 && interval.workingMs > 0.9 * lengthMs && (behind || unpaced)) return 'connsim';
   if ((quantileMs(interval.lag, 0.5) ?? 0) > 100) return 'connsim';
-  if (interval.outageMs > 0 && (behind || interval.connecting === interval.size)) return 'database';
+  const lately = lastOutage !== undefined && interval.endMs - lastOutage.endMs < AFTERMATH_MS;
+  if (behind && (interval.outageMs > 0 || lately)) return 'database';
   // Drops with no script ever waiting are those that connsim itself missed.
   if (behind && interval.waiting === 0 && interval.wait.maxMs === 0 && interval.lag.maxMs > 500) return 'connsim';
-  return behind ? 'pool' : null;
+  // While scripts are overdue it is too early to say.
+  return behind && interval.overdue === 0 ? 'pool' : null;
 }
 
 export function statusOf(total: Interval, context: Context, all = overall(total)): Status {
@@ -95,6 +104,7 @@ export function statusOf(total: Interval, context: Context, all = overall(total)
   );
   const wallClock = (ms: number): string => new Date((startedAtMs ?? 0) + ms).toISOString();
   const remainingMs = state === 'stopping' || state === 'finished' ? 0 : Math.max(0, context.lengthMs - total.endMs);
+  const outages = joinOutages(total.outages.values());
   const toSeconds = (ms: number): number => Math.round(ms) / 1000;
   return {
     state,
@@ -121,15 +131,17 @@ export function statusOf(total: Interval, context: Context, all = overall(total)
     lag_seconds: percentiles(total.lag),
     wait_seconds: percentiles(total.wait),
     service_seconds: percentiles(all.service),
-    limit: limitOf(window, windowTally, settings.unpaced),
-    outages: joinOutages(total.outages.values()).map(({ kind, startMs, endMs, ongoing, cause, scriptsLost }) => ({
+    limit: limitOf(window, windowTally, settings.unpaced, outages.find(({ ongoing }) => ongoing) ?? outages.at(-1)),
+    outages: outages.map(({ kind, affects, startMs, endMs, ongoing, cause, scriptsLost, moved }) => ({
       kind,
+      affects,
       started_at: wallClock(startMs),
       start_seconds: toSeconds(startMs),
       seconds: toSeconds(endMs - startMs),
       ongoing,
       cause,
       scripts_lost: scriptsLost,
+      moved: moved && { from: moved[0], to: moved[1] },
     })),
   };
 }

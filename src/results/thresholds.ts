@@ -1,3 +1,4 @@
+import { outageMsOf } from '../availability/join.js';
 import { badInput, didYouMean, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
 import { formatNumber, formatPercent, formatSeconds, parseDurationMs, parseNumber } from '../base/units.js';
 import { achieved, perMinute } from '../stats/figures.js';
@@ -81,7 +82,7 @@ function measured(threshold: Threshold, total: Interval): number | null {
   const { measure, unit } = threshold;
   const tally = tallyFor(threshold, total);
   if (!tally || ended(tally) === 0) return null;
-  if (measure === 'outage') return total.outageMs / 1000;
+  if (measure === 'outage') return outageMsOf(total) / 1000;
   if (measure === 'qpm') return perMinute(achieved(tally), total.endMs - total.startMs);
   const count = COUNTS[measure]?.(tally);
   if (count !== undefined) return unit === 'share' ? count / ended(tally) : count;

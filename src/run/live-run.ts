@@ -189,7 +189,10 @@ export class LiveRun {
   private async watchServer(): Promise<void> {
     if (!this.settings.serverStats) return;
     const { ServerStats } = await import('../db/server-stats.js');
-    this.exporter.serverStats = new ServerStats(this.settings, (problem) => this.run.warn(problem));
-    void this.exporter.serverStats.poll();
+    const stats = new ServerStats(this.settings, (problem) => this.run.warn(problem));
+    this.exporter.serverStats = stats;
+    if (this.run.placeAtStart) stats.follow(this.run.placeAtStart);
+    this.run.on('interval', ({ place }) => place && stats.follow(place));
+    void stats.poll();
   }
 }

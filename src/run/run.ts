@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { OutageClock } from '../availability/join.js';
 import { cannotRun, onceEach, type Problem } from '../base/problem.js';
 import { newRunId } from '../base/run-id.js';
 import { formatClock, formatSeconds, LONGEST_TIMER_MS, plural } from '../base/units.js';
@@ -15,7 +16,7 @@ import { portion } from '../pace/pace.js';
 import type { Note } from '../results/course.js';
 import { type Context, type State, type Status, type Summary, statusOf, summaryOf } from '../results/summary.js';
 import { percentiles } from '../stats/figures.js';
-import { combine, type Interval, overall } from '../stats/interval.js';
+import { combine, type Interval, overall, type Place } from '../stats/interval.js';
 import { Labels } from '../stats/labels.js';
 import { Totals } from '../stats/totals.js';
 import { isTraffic, loadTraffic, type Workload } from '../workload/workload.js';
@@ -38,11 +39,13 @@ export class Run extends EventEmitter<Events> {
   state: State = 'starting';
   readonly totals = new Totals();
   server = '';
+  placeAtStart: Place | undefined;
   serverVersion = '';
   serverVariables: Record<string, string> = {};
   startedAtMs: number | undefined;
   readonly warn = onceEach((problem) => this.emit('warning', problem));
   private readonly shards: Shard[];
+  private readonly outageClock = new OutageClock();
   private readonly ending = deferred();
   private shardsDone = 0;
   private originMs = 0;
@@ -92,6 +95,7 @@ export class Run extends EventEmitter<Events> {
     }
     const opened = await Promise.all(this.shards.map((shard) => shard.open()));
     this.server = opened[0]?.endpoint ?? '';
+    this.placeAtStart = opened[0]?.place;
     this.serverVersion = opened[0]?.version ?? '';
     this.serverVariables = opened[0]?.variables ?? {};
     const error = opened.find((shard) => shard.error)?.error;
@@ -152,7 +156,7 @@ export class Run extends EventEmitter<Events> {
     this.collecting = this.collecting.then(async () => {
       if (this.state === 'finished') return;
       const intervals = await Promise.all(this.shards.map((shard) => shard.collect()));
-      this.totals.add(intervals.reduce((sum, interval) => combine(sum, interval)));
+      this.totals.add(this.outageClock.count(intervals.reduce((sum, interval) => combine(sum, interval))));
     });
     return this.collecting;
   }

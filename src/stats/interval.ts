@@ -21,7 +21,14 @@ export interface ErrorTally {
 
 export const COUNTERS = ['scheduled', 'statements', 'rows', 'connectFailures'] as const;
 export const HISTOGRAMS = ['lag', 'wait', 'connect'] as const;
-export const GAUGES = ['targetQpm', 'running', 'waiting', 'size', 'busy', 'idle', 'connecting'] as const;
+/** `overdue` counts the running scripts that are held up in a way that may prove to be an outage. */
+export const GAUGES = ['targetQpm', 'running', 'waiting', 'overdue', 'size', 'busy', 'idle', 'connecting'] as const;
+
+/** Where the load is: the address, and what tells its server from others behind that. */
+export interface Place {
+  host: string;
+  server: string;
+}
 
 type Named<Names extends readonly string[], T> = Record<Names[number], T>;
 
@@ -40,7 +47,9 @@ export interface Interval
   /** Closed connections by reason. */
   closed: Map<string, number>;
   outages: Map<string, Outage>;
+  /** Time that was found in this interval to have been in an outage. It is counted for all shards together. */
   outageMs: number;
+  place: Place | undefined;
   /** Time in which connsim's busiest thread was at work. */
   workingMs: number;
 }
@@ -59,6 +68,7 @@ export function emptyInterval(startMs: number): Interval {
     targetQpm: 0,
     running: 0,
     waiting: 0,
+    overdue: 0,
     size: 0,
     busy: 0,
     idle: 0,
@@ -68,6 +78,7 @@ export function emptyInterval(startMs: number): Interval {
     closed: new Map(),
     outages: new Map(),
     outageMs: 0,
+    place: undefined,
     workingMs: 0,
   };
 }
@@ -134,6 +145,7 @@ function addEvents(into: Interval, from: Interval): void {
 export function append(into: Interval, next: Interval): Interval {
   addEvents(into, next);
   for (const gauge of GAUGES) into[gauge] = next[gauge];
+  into.place = next.place;
   into.outageMs += next.outageMs;
   into.workingMs += next.workingMs;
   return into;
@@ -143,6 +155,7 @@ export function append(into: Interval, next: Interval): Interval {
 export function combine(into: Interval, beside: Interval): Interval {
   addEvents(into, beside);
   for (const gauge of GAUGES) into[gauge] += beside[gauge];
+  into.place ??= beside.place;
   into.outageMs = Math.max(into.outageMs, beside.outageMs);
   into.workingMs = Math.max(into.workingMs, beside.workingMs);
   return into;

@@ -1,19 +1,24 @@
-/** An outage as a shard reports it, and as an interval carries it. `availability/` decides what is one. */
+/** One shard's view of an outage of reads or of writes, as an interval carries it. `availability/` decides what is one. */
 export interface Outage {
   /** The same in every report of one outage by one shard. */
   id: string;
-  kind: 'unreachable' | 'read_only';
+  kind: 'unreachable' | 'read_only' | 'failing' | 'stalled';
+  affects: 'writes' | 'reads' | 'all';
   cause: string;
-  /** On the run's clock. */
+  /** On the run's clock: the last work before it, and the first after. One that goes on ends with its evidence. */
   startMs: number;
-  /** For one that goes on, the time of this report. */
   endMs: number;
+  /** The part of that time in which work was seen to fail. */
+  seenFromMs: number;
+  seenToMs: number;
   ongoing: boolean;
   scriptsLost: number;
+  /** The hosts between which the load moved during it. */
+  moved?: [from: string, to: string];
 }
 
 /** Past this many, the oldest leave the list, so that a server that flaps for a week cannot fill memory. */
-const MAX_OUTAGES = 10_000;
+export const MAX_OUTAGES = 10_000;
 
 export function noteOutages(into: Map<string, Outage>, reports: Iterable<Outage>): void {
   for (const outage of reports) into.set(outage.id, outage);

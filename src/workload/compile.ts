@@ -3,6 +3,7 @@ import { dirname, isAbsolute, join } from 'node:path';
 import type { Literal } from '../base/literal.js';
 import { badInput, didYouMean, type Problem, problemsOf } from '../base/problem.js';
 import { parseDurationMs } from '../base/units.js';
+import { onlyReads } from './access.js';
 import { isProgram } from './discover.js';
 import { effectsOf } from './effects.js';
 import type { Let, Query, Repeat, Script, Step } from './script.js';
@@ -14,6 +15,7 @@ import { constant, type Expression, toNumber, type Value } from './values/value.
 export interface ScriptFile {
   name: string;
   path: string;
+  digest: string;
   encoding: Script['encoding'];
   pieces: Piece[];
 }
@@ -44,8 +46,8 @@ class Compiler {
     private readonly file: ScriptFile,
     private readonly surroundings: Surroundings,
   ) {
-    const { name, path, encoding } = file;
-    this.script = { name, path, encoding, weight: 1, steps: [], readOnly: false };
+    const { name, path, digest, encoding } = file;
+    this.script = { name, path, digest, encoding, weight: 1, steps: [], onlyReads: !isProgram(name), readOnly: false };
     this.names = new Map([...surroundings.defines].map(([key, value]) => [key, constant(value)]));
   }
 
@@ -178,6 +180,7 @@ class Compiler {
   private query(statement: Statement): Query {
     const { line, sql, code } = statement;
     if (/\bREAD\s+ONLY\b|\b(tx|transaction)_read_only\s*:?=/i.test(code)) this.script.readOnly = true;
+    this.script.onlyReads &&= onlyReads(code);
     const preparable = /^[\s(]*(SELECT|INSERT|UPDATE|DELETE|REPLACE|WITH|CALL|DO)\b/i.test(code) && !/[;?]/.test(code);
     return { kind: 'query', line, sql, template: this.template(statement), effects: effectsOf(statement), preparable };
   }

@@ -55,6 +55,13 @@ export class Cursor implements Scope {
     return undefined;
   }
 
+  /** Whether any statement is still to come. */
+  get asksMore(): boolean {
+    const { steps } = this.script;
+    for (let at = this.at; at < steps.length; at++) if (steps[at]?.kind !== 'sleep') return true;
+    return false;
+  }
+
   /** Makes this the last pass of every loop that is under way. */
   cutLoopsShort(): void {
     for (const step of this.script.steps) if (step.kind === 'repeat') this.slots[step.slot + 1] = 0;

@@ -50,6 +50,8 @@ export interface Script {
   name: string;
   /** Its path as the user can open it. */
   path: string;
+  /** Of its name and bytes. */
+  digest: string;
   /** Its share of the random picks; 0 for a script that is not picked. */
   weight: number;
   qpm?: number;
@@ -59,6 +61,8 @@ export interface Script {
   program?: Program;
   /** `latin1` where the text holds the file's bytes undecoded, to be sent as they are. */
   encoding: 'utf8' | 'latin1';
+  /** It is sure to write nothing and to lock nothing. */
+  onlyReads: boolean;
   /** It asks for read-only transactions itself, so a refused write says nothing about the server. */
   readOnly: boolean;
 }

@@ -99,7 +99,8 @@ function readScripts(
       hash.update(`${name}\0${bytes.length}\0`).update(bytes);
       const { text, encoding } = decodeScript(bytes, characterSet, path, warnings);
       const pieces = isProgram(name) ? programDirectives(text) : split(unixLines(text), path);
-      files.push({ name, path, encoding, pieces });
+      const digest = createHash('sha256').update(`${name}\0`).update(bytes).digest('base64');
+      files.push({ name, path, digest, encoding, pieces });
       const pasted = pieces.find((piece) => piece.kind === 'statement' && piece.code.includes('\u00a0'));
       if (pasted && encoding === 'utf8') {
         const message = 'this statement has a no-break space outside quotes, which a server does not take for a space';

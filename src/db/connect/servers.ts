@@ -6,10 +6,8 @@ import { asSqlError } from '../wire/driver.js';
 import { SqlError } from '../wire/errors.js';
 import { type Endpoint, Link } from '../wire/link.js';
 import { endpointsOf } from './endpoints.js';
+import { askHealth, type Health } from './health.js';
 import { Login } from './login.js';
-
-const READ_ONLY_SWITCHES =
-  "SHOW VARIABLES WHERE Variable_name IN ('read_only', 'innodb_read_only', 'tx_read_only', 'transaction_read_only')";
 
 const MAIN_VARIABLES = `max_connections thread_handling thread_cache_size innodb_buffer_pool_size innodb_log_file_size
   innodb_redo_log_capacity innodb_flush_log_at_trx_commit innodb_flush_method innodb_io_capacity log_bin sync_binlog
@@ -22,7 +20,7 @@ export class Servers {
   /** Where new connections go first. */
   preferred: Endpoint;
   private readonly login: Login;
-  private readonly opening = new Set<Link>();
+  private readonly opening = new Map<Link, Endpoint>();
   private attempts = 0;
   private closed = false;
 
@@ -36,12 +34,16 @@ export class Servers {
   /** A connection to the preferred host, or else to the first other that answers. Rejects with a `SqlError`. */
   async connect(): Promise<Connection> {
     let failure: SqlError | undefined;
-    for (const endpoint of this.inOrder()) {
+    const failed = new Set<Endpoint>();
+    // The preference may change while one is tried.
+    const next = (): Endpoint | undefined => this.inOrder().find((endpoint) => !failed.has(endpoint));
+    for (let endpoint = next(); endpoint; endpoint = next()) {
       try {
         const connection = await this.connectTo(endpoint);
-        if (failure) this.preferred = endpoint;
+        if (failed.has(this.preferred)) this.preferred = endpoint;
         return connection;
       } catch (error) {
+        failed.add(endpoint);
         // What a server said tells more than another's silence.
         if (!failure?.showsServer && (!failure || (error as SqlError).showsServer)) failure = error as SqlError;
       }
@@ -61,7 +63,7 @@ export class Servers {
     const timer = setTimeout(giveUp, Math.min(connectTimeoutMs || LONGEST_TIMER_MS, LONGEST_TIMER_MS));
     try {
       link = new Link(endpoint, bindAddresses[this.attempts++ % bindAddresses.length]);
-      this.opening.add(link);
+      this.opening.set(link, endpoint);
       const connection = new Connection(link, await this.login.perform(link, endpoint), endpoint);
       await identify(connection);
       await this.startSession(connection);
@@ -95,16 +97,32 @@ export class Servers {
     session.markFresh();
   }
 
-  /** Asks the hosts at once, and prefers the first in order that takes writes. Says which server that is. */
-  async findWritable(): Promise<{ server: string | undefined } | undefined> {
-    const answers = this.inOrder().map((endpoint) => this.askIfWritable(endpoint));
-    for (const answer of answers) {
-      const writable = await answer;
-      if (!writable) continue;
-      this.preferred = writable.endpoint;
-      return { server: writable.identity?.server };
+  /** Of several hosts, asks all at once, and prefers the first in order that takes writes, or else any work. */
+  async findWritable(): Promise<void> {
+    if (this.endpoints.length === 1) return;
+    let sound: Endpoint | undefined;
+    for (const answer of this.inOrder().map((endpoint) => this.ask(endpoint))) {
+      const health = await answer;
+      if (health instanceof Error || health.fault) continue;
+      if (health.writable || !sound) sound = health.endpoint;
+      if (health.writable) break;
     }
-    return undefined;
+    this.preferred = sound ?? this.preferred;
+  }
+
+  /** A host's word about itself, through a connection of its own, or why there is none. */
+  async ask(endpoint: Endpoint, stuck: Connection[] = []): Promise<Health | SqlError> {
+    const connection = await this.connectTo(endpoint).catch((error: SqlError) => error);
+    if (connection instanceof Error) return connection;
+    const health = await this.briefly(connection, askHealth(connection, stuck)).catch((error: SqlError) => error);
+    void connection.close();
+    return health;
+  }
+
+  /** Sends new connections to this host, those too that are waiting for another to answer. */
+  moveTo(endpoint: Endpoint): void {
+    this.preferred = endpoint;
+    for (const [link, other] of this.opening) if (other !== endpoint) link.destroy();
   }
 
   /** The settings that most often explain why two runs differ. None, where the server will not say. */
@@ -117,19 +135,11 @@ export class Servers {
   /** Ends every attempt that is under way, and refuses new ones. */
   close(): void {
     this.closed = true;
-    for (const link of this.opening) link.destroy();
+    for (const link of this.opening.keys()) link.destroy();
   }
 
-  private inOrder(): Endpoint[] {
+  inOrder(): Endpoint[] {
     return [this.preferred, ...this.endpoints.filter((endpoint) => endpoint !== this.preferred)];
-  }
-
-  private async askIfWritable(endpoint: Endpoint): Promise<Connection | undefined> {
-    const connection = await this.connectTo(endpoint).catch(() => undefined);
-    if (!connection) return undefined;
-    const switches = await this.briefly(connection, connection.rows(READ_ONLY_SWITCHES)).catch(() => undefined);
-    void connection.close();
-    return switches?.every(({ Value }) => Value === 'OFF') ? connection : undefined;
   }
 
   /** Bounds connsim's own work on a connection by the connect timeout, so that a silent peer cannot hold it. */

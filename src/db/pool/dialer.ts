@@ -9,7 +9,7 @@ const MAX_IN_FLIGHT = 32;
 const MAX_BACK_OFF_MS = 1000;
 
 export interface DialListener {
-  opened(tookMs: number): void;
+  opened(connection: Connection, tookMs: number): void;
   /** `alone` says that no other attempt was under way, so none of our own stood in its way. */
   failed(error: SqlError, tookMs: number, alone: boolean): void;
 }
@@ -38,6 +38,13 @@ export class Dialer {
     });
   }
 
+  /** Ends the back-off. */
+  resume(): void {
+    clearTimeout(this.timer);
+    this.timer = undefined;
+    this.pump();
+  }
+
   close(): void {
     this.closed = true;
     clearTimeout(this.timer);
@@ -61,14 +68,9 @@ export class Dialer {
     } else {
       this.proven = true;
       this.failures = 0;
-      this.listener.opened(performance.now() - startMs);
+      this.listener.opened(result, performance.now() - startMs);
       this.wanted.pop()?.(result);
     }
-    this.pump();
-  }
-
-  private resume(): void {
-    this.timer = undefined;
     this.pump();
   }
 }

@@ -11,6 +11,7 @@ export const CLOSE_REASONS = [
   'lifetime',
   'reconnect',
   'read_only',
+  'failover',
   'unclean',
   'resize',
   'stop',
@@ -129,8 +130,13 @@ export class Pool {
   /** Closes a connection that is on loan. */
   discard(connection: Connection, reason: CloseReason): void {
     if (!this.stock.isBorrowedResource(connection)) return;
-    connection.retiring = reason;
+    if (reason !== 'lost' || !connection.retiring) connection.retiring = reason;
     void this.stock.destroy(connection);
+  }
+
+  /** There is a server again, so the connections that are missing need wait no longer. */
+  dialNow(): void {
+    this.dialer.resume();
   }
 
   windDown(): void {

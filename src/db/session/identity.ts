@@ -12,13 +12,13 @@ export const TAG = 'connsim_session';
 const TAGGED = `SELECT attr_value AS tag, processlist_id AS id FROM performance_schema.session_account_connect_attrs WHERE attr_name = '${TAG}'`;
 
 /** The rows, or none where the server or a proxy refuses the question. */
-function ifAllowed(connection: Connection, sql: string): Promise<Record<string, unknown>[]> {
+export function ifAllowed(connection: Connection, sql: string): Promise<Record<string, unknown>[]> {
   return connection
     .rows(sql)
     .catch((error: SqlError) => (connection.lost || mayPass(error) ? Promise.reject(error) : []));
 }
 
-function byName(rows: Record<string, unknown>[]): Record<string, string> {
+export function byName(rows: Record<string, unknown>[]): Record<string, string> {
   return Object.fromEntries(rows.map((row) => [String(row.Variable_name), String(row.Value)]));
 }
 

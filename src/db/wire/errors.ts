@@ -9,6 +9,7 @@ export class SqlError extends Error {
   constructor(
     readonly code: string,
     message: string,
+    readonly sqlState: string | undefined = undefined,
   ) {
     super(message);
   }

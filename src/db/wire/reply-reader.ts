@@ -35,6 +35,8 @@ function malformed(what: string): SqlError {
  */
 export class ReplyReader {
   rows = 0;
+  /** Whether this reply counts any affected row. */
+  changedRows = false;
   /** The server's status flags as last reported, and those that have moved since this was cleared. */
   status = 0;
   changedStatus = 0;
@@ -63,6 +65,7 @@ export class ReplyReader {
     this.state = toPrepare ? PREPARING : FIRST;
     this.sequence = sequence;
     this.rows = 0;
+    this.changedRows = false;
     this.error = undefined;
     this.variables = undefined;
   }
@@ -173,6 +176,7 @@ export class ReplyReader {
 
   private readOk(chunk: Buffer, start: number, end: number): boolean {
     const at = afterNumber(chunk, afterNumber(chunk, start + 1));
+    if (chunk[start + 1] !== 0) this.changedRows = true;
     const last = this.readStatus(chunk, at, end);
     // After the flags come a count of warnings, a message, and the changes.
     if (this.status & STATUS.sessionChanged && at + 4 < end) {
@@ -210,7 +214,8 @@ export class ReplyReader {
     if (code === PROGRESS) return false;
     this.stale = true;
     const hasSqlState = end - start >= 9 && chunk[start + 3] === 0x23;
-    this.error = new SqlError(String(code), chunk.toString('utf8', start + (hasSqlState ? 9 : 3), end));
+    const sqlState = hasSqlState ? chunk.toString('latin1', start + 4, start + 9) : undefined;
+    this.error = new SqlError(String(code), chunk.toString('utf8', start + (hasSqlState ? 9 : 3), end), sqlState);
     return true;
   }
 }

@@ -1,4 +1,5 @@
 import { formatClock, formatNumber, formatSeconds } from '../../base/units.js';
+import { nameOutage } from '../../output/outage-words.js';
 import type { Status } from '../../results/summary.js';
 import type { Snapshot } from '../live-view.js';
 import { byId, element, runCharts } from './charts.js';
@@ -6,10 +7,12 @@ import { byId, element, runCharts } from './charts.js';
 const POLL_MS = 1000;
 const FIELDS = ['qpm_low', 'qpm_high', 'connections'] as const;
 const LIMITS = {
-  database: 'The database is out.',
+  database: 'Scripts are still held up by the outage.',
   pool: 'The pool is the limit: scripts are waiting for a connection.',
   connsim: 'connsim itself is the limit: it has no processor time to spare.',
 };
+
+const OUT = { all: 'The database is out', writes: 'Writes are out', reads: 'Reads are out' };
 
 const showCharts = runCharts(byId('charts'));
 /** Fields that hold something typed and not yet applied, which an update must not overwrite. */
@@ -111,12 +114,12 @@ function showTables({ summary, recentErrors, notes }: Snapshot): void {
     summary.outages
       .slice(-20)
       .reverse()
-      .map(({ start_seconds, kind, seconds, ongoing, scripts_lost, cause }) => [
-        formatClock(start_seconds),
-        kind === 'read_only' ? 'writes failed' : 'unreachable',
-        formatSeconds(seconds) + (ongoing ? ' so far' : ''),
-        formatNumber(scripts_lost),
-        cause,
+      .map((outage) => [
+        formatClock(outage.start_seconds),
+        nameOutage(outage),
+        formatSeconds(outage.seconds) + (outage.ongoing ? ' so far' : ''),
+        formatNumber(outage.scripts_lost),
+        outage.cause + (outage.moved ? ` → ${outage.moved.to}` : ''),
       ]),
     [0, 1, 4],
   );
@@ -148,7 +151,7 @@ function showStatus({
 }: Status): void {
   const outage = outages.findLast(({ ongoing }) => ongoing);
   const trouble = outage
-    ? `${outage.kind === 'read_only' ? 'Writes are failing' : 'The database is out'}: ${outage.cause}`
+    ? `${OUT[outage.kind === 'read_only' ? 'writes' : outage.affects]}: ${outage.cause}`
     : limit && LIMITS[limit];
   showState(name, name === 'finished' ? 'The run has ended. These are its final figures.' : (trouble ?? ''));
   setText('time', formatClock(elapsed_seconds) + (remaining_seconds ? `, ${formatClock(remaining_seconds)} left` : ''));

@@ -36,7 +36,7 @@ export async function runStage(
   const { database } = settings;
   const what = database && !settings.databaseMayBeSecret ? `the database ${database} ` : '';
   terminal.say(`${WORDS[stage].doing} ${what}on ${describeServers(settings)}.`);
-  if (servers.endpoints.length > 1) await servers.findWritable();
+  await servers.findWritable();
   if (database && (await lacksDatabase(settings, servers))) {
     if (stage === 'teardown') {
       terminal.say(`There is no database ${database}, so there is nothing to tear down.`);
@@ -44,7 +44,7 @@ export async function runStage(
     }
     await createDatabase(settings, database);
     terminal.say(`Created the database ${database}.`);
-    if (servers.endpoints.length > 1) await servers.findWritable();
+    await servers.findWritable();
   }
   const runner = new StageRunner(settings, workload, {
     connect: () => connectOnce(settings, servers),
@@ -71,7 +71,7 @@ async function lacksDatabase(settings: Settings, servers: Servers): Promise<bool
 async function createDatabase(settings: Settings, database: string): Promise<void> {
   // The init-command may count on the database.
   const servers = new Servers({ ...settings, database: undefined, initCommand: undefined });
-  if (servers.endpoints.length > 1) await servers.findWritable();
+  await servers.findWritable();
   const connection = await connectOnce(settings, servers);
   try {
     await connection.request(`CREATE DATABASE IF NOT EXISTS ${quoteName(database)}`);

@@ -1,0 +1,178 @@
+import { randomUUID } from 'node:crypto';
+import type { Outage } from '../stats/outage-reports.js';
+import type { Habits } from './habits.js';
+
+type Kind = Outage['kind'];
+
+/** Work that ended longer than this before the first bad evidence is too old to date an outage. */
+const DATING_MS = 1000;
+/**
+ * The surprise that makes an outage is this, plus the logarithm of the number of scripts so far. The chances of a
+ * false alarm then add up to about 1 in 1,000 for each threefold of a run's length, at any rate.
+ */
+const ALARM = 7;
+/** Trouble that shows no sign for this long, and for this many usual gaps between scripts, is over. */
+const LAPSE = { ms: 2000, gaps: 20 };
+/** After a sign that the server is back, scripts get this long to confirm or deny it. */
+const HOLD = { ms: 1000, gaps: 3, mostMs: 5000 };
+
+/** Evidence against the database, with none for it since. */
+export interface Trouble {
+  firstMs: number;
+  lastMs: number;
+  /** What the latest evidence was, and for how long each kind has held. */
+  kind: Kind;
+  kinds: Map<Kind, { ms: number; cause: string }>;
+  /** When the first script failed, and the sum of the failures' surprises. */
+  failingSinceMs: number | undefined;
+  surprise: number;
+  failers: Set<Habits>;
+  /** It holds without new evidence, until there is relief. */
+  standing: boolean;
+  /** When the server first seemed to be back, though no work has shown it. */
+  reliefMs: number | undefined;
+  /** The shard's count of lost scripts when it began. */
+  lostBefore: number;
+  /** Whether it has held up more than one script. */
+  wide: boolean;
+  moved: Outage['moved'];
+  outage: Outage | undefined;
+}
+
+/** One sort of work, such as writes: when the database last did it, and the trouble since. Time is passed in. */
+export class Lane {
+  workedMs = Number.NEGATIVE_INFINITY;
+  /** Scripts that have ended well since then, with nothing to commit. */
+  idleEnds = 0;
+  trouble: Trouble | undefined;
+  /** The latest trouble that was an outage. */
+  past: Trouble | undefined;
+  private ends = 0;
+  private endedMs = 0;
+  private usualGapMs = 0;
+
+  constructor(
+    readonly affects: 'reads' | 'writes',
+    private readonly onChange: (outage: Outage) => void,
+  ) {}
+
+  get used(): boolean {
+    return this.ends > 0;
+  }
+
+  get alarmAt(): number {
+    return ALARM + Math.log(this.ends + 1);
+  }
+
+  /** Whether one of its outages reaches past this time. */
+  outAfter(ms: number): boolean {
+    const outage = this.past?.outage;
+    return outage !== undefined && (outage.ongoing || ms < outage.endMs);
+  }
+
+  /** One of its scripts has ended, well or badly. */
+  ended(nowMs: number): void {
+    if (this.ends++ > 0) this.usualGapMs += (nowMs - this.endedMs - this.usualGapMs) / Math.min(this.ends - 1, 10);
+    this.endedMs = nowMs;
+  }
+
+  worked(nowMs: number): void {
+    if (this.trouble) this.close(this.trouble, nowMs);
+    this.workedMs = nowMs;
+    this.idleEnds = 0;
+  }
+
+  /** A write changed nothing. That shows that writes are accepted, but not that they can be committed. */
+  idled(nowMs: number): void {
+    this.idleEnds++;
+    this.dismiss();
+    if (!this.trouble?.standing) this.relieve(nowMs);
+  }
+
+  /** Takes evidence that covers the time from `sinceMs` until now. */
+  against(kind: Kind, cause: string, sinceMs: number, nowMs: number, lostBefore: number): Trouble {
+    const firstMs = Math.max(sinceMs, this.workedMs, this.past?.outage?.endMs ?? 0);
+    this.trouble ??= {
+      firstMs,
+      lastMs: firstMs,
+      kind,
+      kinds: new Map(),
+      failingSinceMs: undefined,
+      surprise: 0,
+      failers: new Set(),
+      standing: false,
+      reliefMs: undefined,
+      lostBefore,
+      wide: false,
+      moved: undefined,
+      outage: undefined,
+    };
+    const { trouble } = this;
+    if (!trouble.kinds.has(kind)) trouble.kinds.set(kind, { ms: 0, cause });
+    // The time before this evidence belongs to the kind that held until then.
+    this.extend(trouble, sinceMs);
+    trouble.kind = kind;
+    trouble.reliefMs = undefined;
+    this.extend(trouble, nowMs);
+    return trouble;
+  }
+
+  /** Makes its trouble an outage. */
+  declare(trouble: Trouble, scriptsLost: number): void {
+    const { firstMs, kind } = trouble;
+    const dated = firstMs - this.workedMs <= DATING_MS && !this.outAfter(this.workedMs);
+    const startMs = dated ? this.workedMs : firstMs;
+    const times = { startMs, endMs: startMs, seenFromMs: firstMs, seenToMs: firstMs };
+    trouble.outage = { id: randomUUID(), kind, affects: this.affects, cause: '', ...times, ongoing: true, scriptsLost };
+    this.past = trouble;
+    this.publish(trouble);
+  }
+
+  relieve(nowMs: number): void {
+    const { trouble } = this;
+    if (!trouble) return;
+    if (trouble.standing) this.extend(trouble, nowMs);
+    trouble.standing = false;
+    trouble.reliefMs ??= nowMs;
+  }
+
+  /** Forgets trouble that has not become an outage. */
+  dismiss(): void {
+    if (this.trouble && !this.trouble.outage) this.close(this.trouble, 0);
+  }
+
+  /** Ends trouble that no work has come to end. `triedSinceMs` is when its oldest script that may yet tell began. */
+  age(nowMs: number, watchedSinceMs: number, triedSinceMs: number): void {
+    const { trouble, usualGapMs } = this;
+    if (!trouble) return;
+    if (trouble.standing) this.extend(trouble, nowMs);
+    const { reliefMs, lastMs } = trouble;
+    const untilMs =
+      reliefMs === undefined
+        ? Math.max(lastMs, watchedSinceMs) + Math.max(LAPSE.ms, LAPSE.gaps * usualGapMs)
+        : reliefMs + Math.min(Math.max(HOLD.ms, HOLD.gaps * usualGapMs), HOLD.mostMs);
+    if (nowMs > untilMs && triedSinceMs > untilMs) this.close(trouble, reliefMs ?? lastMs);
+  }
+
+  publish({ outage, kinds, lastMs, moved }: Trouble): void {
+    if (!outage) return;
+    const [kind, { cause }] = [...kinds].reduce((longest, one) => (one[1].ms >= longest[1].ms ? one : longest));
+    const affects = kinds.has('unreachable') ? 'all' : this.affects;
+    const endMs = Math.max(outage.endMs, lastMs);
+    this.onChange(Object.assign(outage, { kind, cause, affects, moved, endMs, seenToMs: lastMs }));
+  }
+
+  private extend(trouble: Trouble, toMs: number): void {
+    (trouble.kinds.get(trouble.kind) as { ms: number }).ms += Math.max(0, toMs - trouble.lastMs);
+    trouble.lastMs = Math.max(trouble.lastMs, toMs);
+    this.publish(trouble);
+  }
+
+  private close(trouble: Trouble, endMs: number): void {
+    for (const habits of trouble.failers) habits.settle(trouble.outage !== undefined);
+    this.trouble = undefined;
+    if (!trouble.outage) return;
+    Object.assign(trouble.outage, { ongoing: false, endMs });
+    this.publish(trouble);
+  }
+}

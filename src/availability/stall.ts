@@ -1,0 +1,62 @@
+import type { UnderWay } from './attempt.js';
+import type { Habits } from './habits.js';
+import type { Lane } from './lane.js';
+
+/** A wait counts as evidence once at most one execution in five has had as long a one. */
+const LEAST_SURPRISE = Math.log(5);
+/** More witnesses than this add nothing but work. */
+const ENOUGH = 1000;
+
+/** What the unanswered statements of one lane say. */
+export interface Stall<T> {
+  witnesses: T[];
+  surprise: number;
+  /** Of the witness that has waited longest. */
+  script: string;
+  sinceMs: number;
+  waitedMs: number;
+  /** When the oldest script began that may yet show whether the database works. */
+  triedSinceMs: number;
+}
+
+/** Weighs each wait from the last time that work was done, or that connsim came back to watch. */
+export function weighWaiting<T extends UnderWay>(
+  underWay: T[],
+  { workedMs, idleEnds }: Pick<Lane, 'workedMs' | 'idleEnds'>,
+  awakeSinceMs: number,
+  nowMs: number,
+): Stall<T> {
+  const stall: Stall<T> = {
+    witnesses: [],
+    surprise: 0,
+    script: '',
+    sinceMs: nowMs,
+    waitedMs: 0,
+    triedSinceMs: Number.MAX_VALUE,
+  };
+  // A statement that was already slow while others were answered is no witness. It shows that its script can be slow.
+  const laggards = new Map<Habits, number>();
+  const others = underWay.filter(({ attempt: { habits, sentMs }, waiting }) => {
+    const lags = waiting && habits.isUnheardOf(workedMs - Math.max(sentMs, awakeSinceMs));
+    if (lags) laggards.set(habits, (laggards.get(habits) ?? 0) + 1);
+    return !lags;
+  });
+  // Each witness makes the next of its script less surprising.
+  const slow = new Map(laggards);
+  for (const one of others) {
+    const { attempt, waiting } = one;
+    const { habits, sentMs, startMs } = attempt;
+    if (startMs >= workedMs) stall.triedSinceMs = Math.min(stall.triedSinceMs, startMs);
+    if (!waiting || !habits.proven || stall.surprise > ENOUGH) continue;
+    const sinceMs = Math.max(sentMs, workedMs);
+    const waitedMs = nowMs - Math.max(sinceMs, awakeSinceMs);
+    if (habits.wait(waitedMs, laggards.get(habits) ?? 0) < LEAST_SURPRISE) continue;
+    const beside = slow.get(habits) ?? 0;
+    slow.set(habits, beside + 1);
+    stall.witnesses.push(one);
+    // The more have ended meanwhile, the likelier it is that one is slow.
+    stall.surprise += Math.max(0, habits.wait(waitedMs, beside) - Math.log(idleEnds + 1));
+    if (sinceMs < stall.sinceMs) Object.assign(stall, { script: attempt.work.name, sinceMs, waitedMs });
+  }
+  return stall;
+}

@@ -1,0 +1,71 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { SqlError } from '../../../dist/db/wire/errors.js';
+import { DAY_MS, logNormal, pareto, script, simulate, steady } from '../../support/simulation.js';
+
+/** The figure in docs/faults.md comes from SIMULATED_DAYS=20. */
+const DAYS = Number(process.env.SIMULATED_DAYS ?? 1);
+const failing =
+  (answer, share, error = new SqlError('1105', 'unknown error', 'HY000')) =>
+  (random) => ({ ...answer(random), error: random.fraction() < share ? error : undefined });
+const both = (answer) => [script('read', answer), script('write', answer)];
+const twoSpeeds = (share) => (random) => ({ ms: random.fraction() < share ? 3000 : 2 });
+const mostlyNoRows = (random) => ({ ...logNormal(10, 2)(random), noRows: random.fraction() < 0.99 });
+
+const LOADS = {
+  'log-normal, sigma 2': { scripts: both(logNormal(5, 2)), perSecond: 50, poisson: true },
+  'log-normal, sigma 2, 1 a second': { scripts: both(logNormal(20, 2)), perSecond: 1, poisson: true },
+  'log-normal, sigma 2, one in 4 s': { scripts: both(logNormal(50, 2)), perSecond: 0.25 },
+  'Pareto, power 1.2': { scripts: both(pareto(2, 1.2)), perSecond: 10, poisson: true },
+  'Pareto, power 1.2, one connection': { scripts: both(pareto(2, 1.2)), perSecond: 10, connections: 1 },
+  'Pareto, power 1.5, a full pool of two': { scripts: both(pareto(100, 1.5)), perSecond: 10, connections: 2 },
+  'log-normal with 30% failing': { scripts: both(failing(logNormal(5, 1.5), 0.3)), perSecond: 10, poisson: true },
+  '30% failing, one in 4 s': { scripts: both(failing(steady(2), 0.3)), perSecond: 0.25 },
+  '90% failing': { scripts: both(failing(steady(2), 0.9)), perSecond: 5 },
+  'log-normal, 20% past a timeout': { scripts: both(logNormal(400, 2)), perSecond: 3, timeoutMs: 2000 },
+  'half take 3 s, in a full pool': { scripts: [script('write', twoSpeeds(0.5))], perSecond: 10 },
+  'writes that seldom change a row': { scripts: [script('write', mostlyNoRows)], perSecond: 10, poisson: true },
+};
+
+test('with heavy tails and steady failures, there is less than one false alarm in a simulated day', (t) => {
+  let all = 0;
+  for (const [name, load] of Object.entries(LOADS)) {
+    let alarms = 0;
+    for (let seed = 1; seed <= DAYS; seed++) alarms += simulate({ ...load, lengthMs: DAY_MS, seed }).outages.length;
+    t.diagnostic(`${name}: ${alarms} in ${DAYS} days`);
+    assert.ok(alarms < DAYS, name);
+    all += alarms;
+  }
+  t.diagnostic(`${all / DAYS / Object.keys(LOADS).length} a day`);
+});
+
+test('the first minute, when there is least history, raises an alarm in under 2% of runs', (t) => {
+  const runs = Object.values(LOADS).flatMap((load) =>
+    Array.from({ length: 200 }, (_, seed) => simulate({ ...load, lengthMs: 60_000, seed })),
+  );
+  const alarmed = runs.filter(({ outages }) => outages.length > 0).length;
+  t.diagnostic(`${alarmed} of ${runs.length}`);
+  assert.ok(alarmed < runs.length / 50);
+});
+
+test('what only looks like an outage is none', () => {
+  const duplicate = new SqlError('1062', 'Duplicate entry', '23000');
+  const deadlock = new SqlError('1213', 'Deadlock found', '40001');
+  const from10s = (error) => (_, nowMs) => ({ ms: 2, error: nowMs > 10_000 ? error : undefined });
+  const cases = {
+    'always 3 s': { scripts: both(steady(3000)), connections: 200 },
+    'always 3 s, in a pool that is too small': { scripts: both(steady(3000)) },
+    'a slow script beside a fast one': { scripts: [script('write', steady(3000)), script('read', steady(1))] },
+    'never succeeded': { scripts: [script('write', failing(steady(2), 1)), script('read', steady(1))] },
+    'never answered': { scripts: [script('write', steady(1e9))] },
+    'duplicate keys': { scripts: [script('write', from10s(duplicate))] },
+    deadlocks: { scripts: [script('write', from10s(deadlock))] },
+    'one script of two is broken': {
+      scripts: [script('write a', from10s(new SqlError('1146', 'no table', '42S02'))), script('write b', steady(2))],
+    },
+    'a pause': { scripts: both(steady(30)), pause: [10_000, 40_000] },
+    'a suspend': { scripts: both(steady(100)), suspend: [10_000, 40_000] },
+  };
+  for (const [name, load] of Object.entries(cases))
+    assert.deepEqual(simulate({ perSecond: 50, lengthMs: 60_000, ...load }).outages, [], name);
+});

@@ -15,8 +15,28 @@ tests:
         eval_time: 1m
         exp_alerts:
           - exp_labels: { job: bad, severity: critical }
-            exp_annotations: { summary: The server is unreachable or refuses writes. }
+            exp_annotations: { summary: The database has stopped doing its work. }
       - { alertname: ConnsimDatabaseDown, eval_time: 75s, exp_alerts: [] }
+
+  - name: an outage shows at once, also between two scrapes, and is not laid on the pool
+    interval: 15s
+    input_series:
+      - { series: 'connsim_database_up{job="bad"}', values: 1 0x20 }
+      - { series: 'connsim_pool_pending_requests{job="bad"}', values: 500x20 }
+      - { series: 'connsim_pool_max_connections{job="bad"}', values: 10x20 }
+      - { series: 'connsim_database_up{job="brief"}', values: 1x20 }
+      - { series: 'connsim_outage_seconds_total{job="brief"}', values: 0 3x20 }
+      - { series: 'connsim_database_up{job="good"}', values: 1x20 }
+      - { series: 'connsim_outage_seconds_total{job="good"}', values: 3x20 }
+    alert_rule_test:
+      - alertname: ConnsimOutage
+        eval_time: 15s
+        exp_alerts:
+          - exp_labels: { job: bad, severity: warning }
+            exp_annotations: { summary: "There is an outage, or there was one in the last minute." }
+          - exp_labels: { job: brief, severity: warning }
+            exp_annotations: { summary: "There is an outage, or there was one in the last minute." }
+      - { alertname: ConnsimPoolExhausted, eval_time: 4m, exp_alerts: [] }
 
   - name: errors count as achieved, and a pause is not falling behind
     interval: 15s

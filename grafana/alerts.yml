@@ -7,7 +7,14 @@ groups:
         for: 30s
         labels: { severity: critical }
         annotations:
-          summary: The server is unreachable or refuses writes.
+          summary: The database has stopped doing its work.
+
+      # The counter shows even an outage that began and ended between two scrapes.
+      - alert: ConnsimOutage
+        expr: min by (job) (connsim_database_up) == 0 or max by (job) (increase(connsim_outage_seconds_total[1m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: There is an outage, or there was one in the last minute.
 
       - alert: ConnsimFallingBehind
         expr: >
@@ -34,7 +41,7 @@ groups:
           summary: Scripts are dropped without ever getting a connection.
 
       - alert: ConnsimPoolExhausted
-        expr: connsim_pool_pending_requests > connsim_pool_max_connections
+        expr: connsim_pool_pending_requests > connsim_pool_max_connections unless connsim_database_up == 0
         for: 2m
         labels: { severity: warning }
         annotations:

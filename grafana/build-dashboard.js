@@ -144,7 +144,7 @@ const ROWS = {
     totals('Errors in this range', 'locale', "By the server's number, or a word such as connection_lost.", {
       '{{code}}': `${inRange(sum(gained('errors_total'), 'code'))} > 0`,
     }),
-    lines('Time in outage', 'percentunit', 'Above 0, the server was unreachable or refused writes.', {
+    lines('Time in outage', 'percentunit', 'Above 0, the database had stopped doing reads or writes.', {
       '{{instance}}': sum(rate('outage_seconds_total'), 'instance'),
     }),
   ],

@@ -32,6 +32,7 @@ export const TOOLS = {
   'auth_ed25519.so': { debian: 'mariadb-server', unpack: true },
   // With these, MariaDB checks a password against a file, as it would against a directory.
   'libpam_wrapper.so': { debian: 'libpam-wrapper', unpack: true },
+  'libgalera_smm.so': { debian: 'galera-4' },
   mysqld: oracle,
   mysql: oracle,
   mysql_config_editor: oracle,
@@ -69,6 +70,7 @@ export const NEEDS = {
   soak: SERVER,
   bench: [...SERVER, 'sysbench', 'mariadb-slap', 'taskset'],
   cluster: [...SERVER, 'munged', 'slurmctld', 'slurmd', 'sbatch', 'libslurmfull.so'],
+  topologies: [...SERVER, 'libgalera_smm.so', 'mysqld'],
   test: [
     ...SERVER,
     'mariadb',
@@ -93,6 +95,8 @@ const SUBDIRECTORIES = [
   'usr/bin',
   'usr/sbin',
   'usr/libexec',
+  'usr/lib/galera',
+  'usr/lib64/galera',
   'usr/lib/mysql/plugin',
   'usr/lib64/mariadb/plugin',
   ...['x86_64', 'aarch64'].flatMap((cpu) => ['', '/slurm-wlm'].map((part) => `usr/lib/${cpu}-linux-gnu${part}`)),

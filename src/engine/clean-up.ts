@@ -3,8 +3,8 @@ import type { Settings } from '../config/settings.js';
 import type { Servers } from '../db/connect/servers.js';
 import type { Connection } from '../db/session/connection.js';
 import { stillPrepared } from '../db/session/xa.js';
-import { useCommand } from '../db/wire/commands.js';
-import type { SqlError } from '../db/wire/errors.js';
+import { PING, useCommand } from '../db/wire/commands.js';
+import { isNotReady, type SqlError } from '../db/wire/errors.js';
 import { SessionChanges } from './session-changes.js';
 
 /** XAER_RMFAIL: a plain ROLLBACK does not end an XA transaction. The message names that transaction's state. */
@@ -18,7 +18,10 @@ export interface EndedScript {
 }
 
 export function needsCleanUp({ connection, changes, failed }: EndedScript, settings: Settings): boolean {
-  if (failed || settings.resetSession || !connection.session.isFresh) return true;
+  return failed || settings.resetSession || !connection.session.isFresh || leavesAny(changes);
+}
+
+function leavesAny(changes: SessionChanges | undefined): boolean {
   if (changes === undefined) return false;
   const { locked, changedDatabase, temporaryTables, needsReset, hasPrepared, transactionSet } = changes;
   return locked || changedDatabase || temporaryTables.size > 0 || needsReset || hasPrepared || transactionSet;
@@ -50,7 +53,21 @@ export async function rollBack(ended: EndedScript, warn: (problem: Problem) => v
 }
 
 /** Makes a connection fit for the next script, and commits nothing in doing so. Rejects if it cannot. */
-export async function cleanUp(
+export function cleanUp(
+  ended: EndedScript,
+  settings: Settings,
+  servers: Servers,
+  warn: (problem: Problem) => void,
+): Promise<void> {
+  return undoAll(ended, settings, servers, warn).catch(async (error: SqlError) => {
+    // Such a server refuses even a rollback. To replace the connection each time would be a storm of logins.
+    if (!isNotReady(error) || leavesAny(ended.changes)) throw error;
+    await ended.connection.request(PING);
+    if (!ended.connection.session.isFresh) throw error;
+  });
+}
+
+async function undoAll(
   ended: EndedScript,
   settings: Settings,
   servers: Servers,

@@ -1,6 +1,6 @@
 import type { Connection } from '../db/session/connection.js';
 import { rollBackPrepared } from '../db/session/xa.js';
-import type { SqlError } from '../db/wire/errors.js';
+import { isNotReady, type SqlError } from '../db/wire/errors.js';
 import type { Effect, XaStep } from '../workload/effects.js';
 
 /** XAER_DUPID: another session has a transaction of that name. */
@@ -47,7 +47,7 @@ export class SessionChanges {
     }
     if (session.inTransaction) this.transactionSet = false;
     // Code that cannot be read here has failed, at a point that cannot be told.
-    if (error && this.opaque) this.needsReset = true;
+    if (error && this.opaque && !isNotReady(error)) this.needsReset = true;
     if (error?.code === NAME_TAKEN) this.xaUnderWay = [];
     this.settleXa(!error);
   }

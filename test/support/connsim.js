@@ -78,6 +78,13 @@ export class Connsim {
     return balanced(status);
   }
 
+  async change(settings) {
+    assert.equal(
+      (await fetch(`${this.url}/settings`, { method: 'PATCH', body: JSON.stringify(settings) })).status,
+      200,
+    );
+  }
+
   async metrics() {
     return (await fetch(`${this.url}/metrics`)).text();
   }

@@ -26,6 +26,10 @@ export class Server {
     if (process.getuid() === 0) this.common.push('--user=root');
   }
 
+  get address() {
+    return `127.0.0.1:${this.port}`;
+  }
+
   /** The flags that lead connsim here. */
   get flags() {
     return ['--host=127.0.0.1', `--port=${this.port}`, '--user=app', `--password=${PASSWORD}`, '--database=test'];
@@ -103,6 +107,20 @@ export class Server {
 
   async heard(work) {
     return (await this.heardInFull(work)).filter((text) => !HOUSEKEEPING.test(text));
+  }
+
+  freeze() {
+    this.program.child.kill('SIGSTOP');
+  }
+
+  thaw() {
+    this.program.child.kill('SIGCONT');
+  }
+
+  async shutDown() {
+    this.admin.destroy();
+    this.program.child.kill('SIGTERM');
+    await this.program.ended;
   }
 
   async kill() {

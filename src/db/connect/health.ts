@@ -8,6 +8,7 @@ const VARIABLES = [...READ_ONLY, 'wsrep_on', 'server_uuid', 'group_replication_g
 const STATUS = `wsrep_ready wsrep_cluster_status wsrep_cluster_state_uuid wsrep_cluster_conf_id
   Innodb_row_lock_current_waits`.split(/\s+/);
 const MEMBERS = 'SELECT member_id AS id, member_state AS state FROM performance_schema.replication_group_members';
+const CAUSAL_READ = 'SET wsrep_sync_wait = 1; SELECT 1';
 
 /** What a server says of itself. */
 export interface Health {
@@ -49,12 +50,12 @@ async function groupFault(connection: Connection, ownId: string | undefined): Pr
   return cutOff > 0 && 2 * cutOff >= members.length ? 'it cannot reach a majority of its group' : undefined;
 }
 
-/** `stuck` are connections whose statements get no answer. It rejects if the connection is lost. */
-export async function askHealth(connection: Connection, stuck: Connection[]): Promise<Health> {
+/** `stuck` is given for the server in use: the connections whose statements get no answer. Rejects with a `SqlError`. */
+export async function askHealth(connection: Connection, stuck: Connection[] | undefined): Promise<Health> {
   const place = placeOf(connection);
   const variables = await show(connection, 'VARIABLES', VARIABLES);
   const galera = variables.wsrep_on === 'ON';
-  const ids = new Set(stuck.filter((one) => placeOf(one) === place).map(({ identity }) => identity?.id));
+  const ids = new Set(stuck?.filter((one) => placeOf(one) === place).map(({ identity }) => identity?.id));
   const status = galera || ids.size > 0 ? await show(connection, 'GLOBAL STATUS', STATUS) : {};
   const sessions = ids.size > 0 ? await ifAllowed(connection, 'SHOW PROCESSLIST') : [];
   const waits = sessions.filter(({ Id, State }) => State && ids.has(String(Id))).map(({ State }) => String(State));
@@ -63,12 +64,15 @@ export async function askHealth(connection: Connection, stuck: Connection[]): Pr
   const atCommit = waits.filter((state) => !atLock.includes(state) && /commit|semi-sync|wsrep|replicat/i.test(state));
   const rowLocks = waits.length > 0 && Number(status.Innodb_row_lock_current_waits) > 0;
   const causes = atCommit.length > 0 ? atCommit : atLock.length > 0 ? atLock : rowLocks ? ['a row is locked'] : waits;
+  const fault = galera ? galeraFault(status) : undefined;
+  // A node says that it is ready for some seconds after its cluster has come to a stop. This waits for the cluster.
+  if (galera && !fault && stuck === undefined) await connection.request(CAUSAL_READ);
   const inGroup = Boolean(variables.group_replication_group_name);
   return {
     endpoint: connection.endpoint,
     place,
     writable: variables.read_only !== undefined && READ_ONLY.every((name) => (variables[name] ?? 'OFF') === 'OFF'),
-    fault: galera ? galeraFault(status) : inGroup ? await groupFault(connection, variables.server_uuid) : undefined,
+    fault: inGroup ? await groupFault(connection, variables.server_uuid) : fault,
     cluster: galera ? `${status.wsrep_cluster_state_uuid} ${status.wsrep_cluster_conf_id}` : undefined,
     waits: [...new Set(causes)],
     locked: atCommit.length === 0 && (atLock.length > 0 || rowLocks),

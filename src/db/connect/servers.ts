@@ -111,7 +111,7 @@ export class Servers {
   }
 
   /** A host's word about itself, through a connection of its own, or why there is none. */
-  async ask(endpoint: Endpoint, stuck: Connection[] = []): Promise<Health | SqlError> {
+  async ask(endpoint: Endpoint, stuck?: Connection[]): Promise<Health | SqlError> {
     const connection = await this.connectTo(endpoint).catch((error: SqlError) => error);
     if (connection instanceof Error) return connection;
     const health = await this.briefly(connection, askHealth(connection, stuck)).catch((error: SqlError) => error);

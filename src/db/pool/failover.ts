@@ -79,6 +79,7 @@ export class Failover {
     if (nowMs - this.lastComplaintMs > QUIET_MS) {
       this.searches = 0;
       this.tried.clear();
+      this.asking.clear();
     }
     this.lastComplaintMs = nowMs;
     if (this.timer || this.closed) return;
@@ -112,7 +113,7 @@ export class Failover {
     const troubled = this.refusing.size > 0 ? [...this.refusing] : this.pool.connections();
     const places = new Set(troubled.map(placeOf));
     const home = (complaint.stuck[0] ?? troubled[0])?.endpoint ?? this.servers.preferred;
-    const answers = this.askAll(complaint.out ? this.servers.inOrder() : [home], complaint.stuck);
+    const answers = this.askAll(complaint.out ? this.servers.inOrder() : [home], home, complaint.stuck);
     const atHome = await answers.get(home);
     // Behind a proxy, a new connection may reach another server than the one in trouble.
     const own = isHealth(atHome) && places.size > 0 && !places.has(atHome.place) ? undefined : atHome;
@@ -132,22 +133,17 @@ export class Failover {
     }
   }
 
-  /** A host that has not answered the last question is not asked a new one. */
-  private askAll(endpoints: Endpoint[], stuck: Connection[]): Map<Endpoint, Promise<Answer>> {
+  /** A host that has not answered the last question is neither asked a new one nor waited for again. */
+  private askAll(endpoints: Endpoint[], home: Endpoint, stuck: Connection[]): Map<Endpoint, Promise<Answer>> {
     const ask = async (endpoint: Endpoint): Promise<Answer> => {
-      const question = this.asking.get(endpoint) ?? this.servers.ask(endpoint, stuck);
-      this.asking.set(endpoint, question);
-      const answer = await within(PATIENCE_MS, question);
+      const open = this.asking.get(endpoint);
+      const question = open ?? this.servers.ask(endpoint, endpoint === home ? stuck : undefined);
+      const answer = await within(open ? 0 : PATIENCE_MS, question);
       if (answer) this.asking.delete(endpoint);
-      // An answer that comes between two turns is soon out of date.
-      else void question.then(() => setTimeout(() => this.forget(endpoint, question), PATIENCE_MS).unref());
+      else this.asking.set(endpoint, question);
       return answer;
     };
     return new Map(endpoints.map((endpoint) => [endpoint, ask(endpoint)]));
-  }
-
-  private forget(endpoint: Endpoint, question: Promise<Answer>): void {
-    if (this.asking.get(endpoint) === question) this.asking.delete(endpoint);
   }
 
   private passOn(own: Answer): void {

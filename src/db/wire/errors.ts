@@ -43,8 +43,13 @@ export function isConnectionLimit({ code }: SqlError): boolean {
   return code === '1040' || code === '1203' || code === '1226' || code === '1135';
 }
 
+/** How a Galera node that is apart from its cluster turns nearly every command away. */
+export function isNotReady({ code }: SqlError): boolean {
+  return code === '1047';
+}
+
 /** Whether waiting could help: the server is not there yet, is full, or is starting or stopping. */
 export function mayPass(error: SqlError): boolean {
-  if (error.showsServer) return isConnectionLimit(error) || endsConnection(error) || error.code === '1047';
+  if (error.showsServer) return isConnectionLimit(error) || endsConnection(error) || isNotReady(error);
   return !['tls', 'login', 'EACCES', 'EMFILE'].includes(error.code);
 }

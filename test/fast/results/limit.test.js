@@ -10,3 +10,13 @@ test('the limit is connsim when its thread is full, and else the pool', () => {
   assert.equal(limitOf({ ...behind, outageMs: 3000 }, emptyTally(), false), 'database');
   assert.equal(limitOf({ ...behind, waiting: 0 }, emptyTally(), false), null);
 });
+
+test('the pool is not blamed just before an outage, during it, or for the queue that it leaves', () => {
+  const behind = { ...emptyInterval(57_000), endMs: 60_000, size: 10, waiting: 500 };
+  const limit = (interval, outage) => limitOf({ ...behind, ...interval }, emptyTally(), false, outage);
+  assert.equal(limit({ overdue: 10 }), null);
+  assert.equal(limit({ waiting: 0 }, { ongoing: true, endMs: 60_000 }), 'database');
+  assert.equal(limit({ workingMs: 2950 }, { ongoing: true, endMs: 60_000 }), 'database');
+  assert.equal(limit({}, { ongoing: false, endMs: 55_000 }), 'database');
+  assert.equal(limit({}, { ongoing: false, endMs: 20_000 }), 'pool');
+});

@@ -18,6 +18,7 @@ const linesOf = (path) =>
 test('the record of format version 1 opens whole', async () => {
   const { json } = await connsim(['report', FIXTURE, '--json']);
   const stored = linesOf(FIXTURE).at(-1);
+  stored.outages = stored.outages.map((outage) => ({ ...outage, affects: 'all' }));
   for (const field of ['scripts', 'rate', 'errors', 'thresholds', 'outages', 'statements', 'rows', 'pool'])
     assert.deepEqual(json[field], stored[field], field);
   assert.deepEqual(
@@ -31,13 +32,13 @@ test('the record of format version 1 opens whole', async () => {
 test('a newer version, a foreign file and a damaged line are refused by name', async () => {
   const text = readFileSync(FIXTURE, 'utf8');
   const files = {
-    newer: text.replace('"version":1', '"version":2'),
+    newer: text.replace('"version":1', '"version":3'),
     foreign: 'a,b\n1,2\n',
     empty: '',
     damaged: text.replace('"type":"interval"', 'oops'),
   };
   for (const [name, expected] of [
-    ['newer', /format version 2.*\n.*Upgrade/],
+    ['newer', /format version 3.*\n.*Upgrade/],
     ['foreign', /not a connsim run record/],
     ['empty', /not a connsim/],
     ['damaged', /damaged:2: /],

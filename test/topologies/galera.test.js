@@ -1,0 +1,44 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { judgeDrill, STAMP, startDrill } from '../support/drill.js';
+import { startGalera } from '../support/topologies.js';
+
+const FAULTS = {
+  'is killed': [(node) => node.kill(), 'stalled'],
+  freezes: [(node) => node.freeze(), 'stalled'],
+  'is cut off': [(node) => node.query("SET GLOBAL wsrep_provider_options = 'gmcast.isolate=1'"), 'stalled'],
+  'is told to refuse work': [(node) => node.query('SET GLOBAL wsrep_reject_queries = ALL'), 'failing'],
+};
+
+for (const [name, [fault, kind]] of Object.entries(FAULTS)) {
+  test(`the node in use ${name}`, async (t) => {
+    const [first, second, third] = await startGalera(t);
+    const run = await startDrill([first, second, third]);
+    await fault(first);
+    const { outage } = await judgeDrill(t, run, second);
+    assert.deepEqual([outage.kind, outage.moved], [kind, { from: first.address, to: second.address }]);
+  });
+}
+
+test('the cluster loses its quorum', async (t) => {
+  const [first, ...others] = await startGalera(t);
+  await first.query(`CREATE PROCEDURE test.stamp() ${STAMP}`);
+  const run = await startDrill([first, ...others], [], { 'stamp.sql': STAMP, 'call.sql': 'CALL stamp()' });
+  for (const node of others) node.freeze();
+  const logins = await first.counter('Connections');
+  const { outages } = await run.reaches(({ scripts }) => scripts.error > 100, 60_000);
+  assert.ok((await first.counter('Connections')) - logins < 15 + 2 * outages[0].seconds);
+  for (const node of others) node.thaw();
+  const { summary } = await judgeDrill(t, run, first);
+  assert.equal(summary.outages.length, 1);
+});
+
+test('a backup locks the node in use, and the load stays', async (t) => {
+  const nodes = await startGalera(t);
+  const run = await startDrill(nodes);
+  await nodes[0].query('FLUSH TABLES WITH READ LOCK');
+  await run.reaches(({ outages }) => outages[0]?.seconds > 4);
+  await nodes[0].query('UNLOCK TABLES');
+  const { outage, summary } = await judgeDrill(t, run, nodes[0]);
+  assert.deepEqual([outage.kind, outage.moved, summary.scripts.error], ['stalled', undefined, 0]);
+});

@@ -209,7 +209,7 @@ const outages = {
   expr: `max(${gained('outage_seconds_total')}) > 0`,
   step: '15s',
   titleFormat: 'Outage',
-  textFormat: 'The server was unreachable or refused writes.',
+  textFormat: 'The database had stopped doing reads or writes.',
 };
 
 const dashboard = {

@@ -24,11 +24,11 @@ test('the cluster loses its quorum', async (t) => {
   const [first, ...others] = await startGalera(t);
   await first.query(`CREATE PROCEDURE test.stamp() ${STAMP}`);
   const run = await startDrill([first, ...others], [], { 'stamp.sql': STAMP, 'call.sql': 'CALL stamp()' });
-  for (const node of others) node.freeze();
+  await Promise.all(others.map((node) => node.kill()));
   const logins = await first.counter('Connections');
   const { outages } = await run.reaches(({ scripts }) => scripts.error > 100, 60_000);
   assert.ok((await first.counter('Connections')) - logins < 15 + 2 * outages[0].seconds);
-  for (const node of others) node.thaw();
+  await first.query("SET GLOBAL wsrep_provider_options = 'pc.bootstrap=YES'");
   const { summary } = await judgeDrill(t, run, first);
   assert.equal(summary.outages.length, 1);
 });

@@ -148,6 +148,23 @@ const ROWS = {
       '{{instance}}': sum(rate('outage_seconds_total'), 'instance'),
     }),
   ],
+  'Hosts (lag and lost writes need --heartbeat)': [
+    lines('Connections by host', 'short', 'Where the pools are. A failover moves them, and changes the roles.', {
+      '{{host}} {{role}}': sum(
+        `${metric('host_connections')} * on (job, instance, host) group_left (role) ${metric('host_info')}`,
+        'host, role',
+      ),
+    }),
+    stack('Ok scripts by host', 'opm', 'Which host did the work.', {
+      '{{host}}': perMinute(rate('host_scripts_total', 'outcome="ok"'), 'host'),
+    }),
+    lines('Replica lag', 's', 'The age of the oldest acknowledged beat that a host does not show yet.', {
+      '{{host}}': `max by (host) (${metric('replica_lag_seconds')})`,
+    }),
+    lines('Lost writes', 's', 'The time spanned by acknowledged beats that the writer lacks.', {
+      lost: `max(${metric('heartbeat_lost_seconds')})`,
+    }),
+  ],
   'The server (needs --server-stats)': [
     lines('Threads', 'short', 'From all clients. Running far above the number of cores means contention.', {
       running: serverNow('threads_running'),

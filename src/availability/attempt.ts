@@ -12,6 +12,9 @@ export interface Work {
   readOnly: boolean;
 }
 
+/** The heartbeat, as work. */
+export const BEAT: Work = { name: 'the heartbeat', digest: '', onlyReads: false, readOnly: false };
+
 /** One execution of a script, as evidence. */
 export class Attempt {
   /** When its latest statement was sent. */
@@ -25,6 +28,8 @@ export class Attempt {
   fault: Fault | undefined;
   faultSentMs = 0;
   judged = false;
+  /** It runs on a replica, and so says nothing of the writer. */
+  onReplica = false;
 
   constructor(
     readonly work: Work,

@@ -35,6 +35,8 @@ export interface Trouble {
   lostBefore: number;
   /** Whether it has held up more than one script. */
   wide: boolean;
+  /** Whether it has kept all work from the database, and not only this lane's. */
+  total: boolean;
   moved: Outage['moved'];
   outage: Outage | undefined;
 }
@@ -104,6 +106,7 @@ export class Lane {
       reliefMs: undefined,
       lostBefore,
       wide: false,
+      total: false,
       moved: undefined,
       outage: undefined,
     };
@@ -154,10 +157,10 @@ export class Lane {
     if (nowMs > untilMs && triedSinceMs > untilMs) this.close(trouble, reliefMs ?? lastMs);
   }
 
-  publish({ outage, kinds, lastMs, moved }: Trouble): void {
+  publish({ outage, kinds, lastMs, moved, total }: Trouble): void {
     if (!outage) return;
     const [kind, { cause }] = [...kinds].reduce((longest, one) => (one[1].ms >= longest[1].ms ? one : longest));
-    const affects = kinds.has('unreachable') ? 'all' : this.affects;
+    const affects = total ? 'all' : this.affects;
     const endMs = Math.max(outage.endMs, lastMs);
     this.onChange(Object.assign(outage, { kind, cause, affects, moved, endMs, seenToMs: lastMs }));
   }

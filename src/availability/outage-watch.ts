@@ -1,5 +1,5 @@
 import type { Outage } from '../stats/outage-reports.js';
-import { Attempt, type UnderWay, type Work } from './attempt.js';
+import { Attempt, BEAT, type UnderWay, type Work } from './attempt.js';
 import { Habits } from './habits.js';
 import { Lane, type Trouble } from './lane.js';
 import { didItsJob, type Fault, refusesWrites } from './signs.js';
@@ -33,15 +33,20 @@ export interface Worry {
 export class OutageWatch {
   /** When a server last answered. */
   aliveMs = 0;
-  /** No connection can be opened. */
+  /** No connection to the writer can be opened. */
   unreachable = false;
+  /** There is a second pool, and it has a replica to go to. */
+  replicasServe = false;
   worry: Worry | undefined;
   private readonly changed = new Set<Outage>();
   private readonly reads = this.lane('reads');
   private readonly writes = this.lane('writes');
   /** Scripts that may write and have changed no row lately. They go on in many an outage, so they vouch for no other. */
   private readonly unsure = this.lane('writes');
-  private readonly lanes = [this.writes, this.unsure, this.reads];
+  private readonly beats = this.lane('writes');
+  /** The scripts that are meant for the replicas, wherever they run. */
+  private readonly replicaReads = this.lane('reads');
+  private readonly lanes = [this.writes, this.unsure, this.beats, this.reads, this.replicaReads];
   private readonly habits = new Map<string, Habits>();
   private readonly refused = new Set<Habits>();
   private mixedUntilMs = Number.NEGATIVE_INFINITY;
@@ -54,30 +59,35 @@ export class OutageWatch {
   private claimed = 0;
 
   get needsWrites(): boolean {
-    return this.writes.used || this.unsure.used;
+    return this.writes.used || this.unsure.used || this.beats.used;
   }
 
-  begin(work: Work, nowMs: number): Attempt {
+  get anyOngoing(): boolean {
+    return this.lanes.some(({ trouble }) => trouble?.outage);
+  }
+
+  begin(work: Work, nowMs: number, forReplicas = false): Attempt {
     let habits = this.habits.get(work.digest);
     if (!habits) {
       habits = new Habits();
       this.habits.set(work.digest, habits);
     }
-    const reads = work.onlyReads && !habits.triedToWrite;
-    return new Attempt(work, habits, reads ? this.reads : habits.changesRows ? this.writes : this.unsure, nowMs);
+    return new Attempt(work, habits, forReplicas ? this.replicaReads : this.laneFor(work, habits), nowMs);
   }
 
   /** A statement has succeeded. A write is done once it is committed, whatever its script goes on to do. */
   answered(attempt: Attempt, changedRows: boolean, inTransaction: boolean, nowMs: number): void {
     this.time(attempt, nowMs);
+    if (attempt.onReplica) return;
     this.alive(nowMs);
-    attempt.uncommitted ||= changedRows && !attempt.work.onlyReads;
+    attempt.uncommitted ||= changedRows && !attempt.work.onlyReads && attempt.work !== BEAT;
     if (!attempt.uncommitted || inTransaction) return;
     attempt.uncommitted = false;
     attempt.wrote = true;
     attempt.habits.wrote();
     this.worked(this.writes, attempt.habits, nowMs);
     this.worked(this.unsure, attempt.habits, nowMs);
+    this.worked(this.beats, attempt.habits, nowMs);
   }
 
   /** A statement has failed, or was given up. `byServer` says that the connection lives. */
@@ -88,7 +98,7 @@ export class OutageWatch {
     }
     attempt.uncommitted = false;
     this.time(attempt, nowMs);
-    if (byServer && fault.showsServer) this.alive(nowMs);
+    if (byServer && fault.showsServer && !attempt.onReplica) this.alive(nowMs);
   }
 
   /** A script has no more to ask of the server. `ok` is its own view, in which a caught error does not count. */
@@ -96,14 +106,15 @@ export class OutageWatch {
     if (attempt.judged || attempt.answers === 0) return;
     attempt.judged = true;
     const { habits, fault, work } = attempt;
-    const refusal = fault !== undefined && refusesWrites(fault, work.readOnly);
+    const refusal = fault !== undefined && !attempt.onReplica && refusesWrites(fault, work.readOnly);
     habits.triedToWrite ||= refusal;
     const lane = refusal && attempt.lane === this.reads ? this.unsure : attempt.lane;
     lane.ended(nowMs);
     // Some scripts catch an error every time.
     if (fault && (!ok || refusal || habits.proven)) {
       this.bad(lane, attempt, fault, refusal, nowMs);
-      if (!ok && (habits.proven || refusal || this.unreachable || !fault.showsServer)) this.lose(attempt.startMs);
+      const lost = !ok && work !== BEAT && (habits.proven || refusal || this.unreachable || !fault.showsServer);
+      if (lost) this.lose(attempt.startMs);
       return;
     }
     habits.proven ||= !fault;
@@ -135,10 +146,10 @@ export class OutageWatch {
       const own = underWay.filter(({ attempt }) => !attempt.judged && attempt.lane === lane);
       const stall = weighWaiting(own, lane, this.awakeSinceMs, nowMs);
       for (const witness of stall.witnesses) overdue.push(witness);
-      if (stall.waitedMs >= LOOK_EVERY_MS && !this.unreachable) {
+      if (stall.waitedMs >= LOOK_EVERY_MS && !this.isCutOff(lane)) {
         const cause = `${stall.script} got no answer`;
         const trouble = lane.against('stalled', cause, stall.sinceMs, nowMs, this.lost);
-        trouble.wide ||= queued || stall.witnesses.length > 1;
+        trouble.wide ||= queued || lane === this.beats || stall.witnesses.length > 1;
         const lasts = stall.waitedMs >= SHORTEST_STALL_MS * (trouble.wide ? 1 : 2);
         if (lasts && trouble.surprise + stall.surprise >= lane.alarmAt) this.declare(lane, trouble);
       }
@@ -146,7 +157,7 @@ export class OutageWatch {
       if (lane === this.writes && lane.trouble?.outage)
         for (const { attempt } of stall.witnesses) attempt.habits.wrote();
       lane.age(nowMs, this.returnedMs, stall.triedSinceMs);
-      this.noteWorry(lane.trouble, stall.surprise, nowMs);
+      if (lane !== this.replicaReads || !this.replicasServe) this.noteWorry(lane.trouble, stall.surprise, nowMs);
     }
     return overdue;
   }
@@ -197,10 +208,15 @@ export class OutageWatch {
     for (const lane of this.lanes) lane.relieve(nowMs);
   }
 
+  /** Some hosts take writes, so one that refuses them is no proof of an outage. */
+  expectMixed(nowMs: number): void {
+    this.mixedUntilMs = nowMs + SHORTEST_STALL_MS;
+  }
+
   moved(from: string, to: string): void {
     for (const lane of this.lanes) {
       const { trouble } = lane;
-      if (!trouble) continue;
+      if (!trouble || lane === this.replicaReads) continue;
       const origin = trouble.moved?.[0] ?? from;
       trouble.moved = origin === to ? undefined : [origin, to];
       lane.publish(trouble);
@@ -216,6 +232,16 @@ export class OutageWatch {
 
   private lane(affects: Lane['affects']): Lane {
     return new Lane(affects, (outage) => this.changed.add(outage));
+  }
+
+  private laneFor(work: Work, habits: Habits): Lane {
+    if (work === BEAT) return this.beats;
+    if (work.onlyReads && !habits.triedToWrite) return this.reads;
+    return habits.changesRows ? this.writes : this.unsure;
+  }
+
+  private isCutOff(lane: Lane): boolean {
+    return this.unreachable && !(lane === this.replicaReads && this.replicasServe);
   }
 
   private attend(nowMs: number): void {
@@ -250,9 +276,10 @@ export class OutageWatch {
   }
 
   /** What an outage did to a script is not its habit. One slow script with nothing beside it may well be. */
-  private learn(lane: Lane, { habits, startMs, slowestMs }: Attempt, failed: boolean): void {
+  private learn(lane: Lane, { work, habits, startMs, slowestMs }: Attempt, failed: boolean): void {
     const held = lane.outAfter(startMs) && (failed || lane.past?.wide || lane.past?.kinds.size !== 1);
-    if (!held) habits.learn(failed, slowestMs);
+    // A beat has no reason to be slow, and with no other beside it, a slow one in its past would hide the next.
+    if (!held) habits.learn(failed, work === BEAT ? 0 : slowestMs);
   }
 
   private bad(lane: Lane, attempt: Attempt, fault: Fault, refusal: boolean, nowMs: number): void {
@@ -267,7 +294,7 @@ export class OutageWatch {
     }
     const own = refusal ? 'read_only' : fault.code === 'timeout' ? 'stalled' : 'failing';
     const cause = own === 'stalled' ? `${attempt.work.name} got no answer` : fault.describe();
-    const trouble = lane.against(this.unreachable ? 'unreachable' : own, cause, faultSentMs, nowMs, this.lost);
+    const trouble = lane.against(this.isCutOff(lane) ? 'unreachable' : own, cause, faultSentMs, nowMs, this.lost);
     const surprise = habits.fail(attempt.slowestMs, own === 'stalled');
     trouble.failers.add(habits);
     trouble.wide ||= trouble.failingSinceMs !== undefined;
@@ -289,12 +316,13 @@ export class OutageWatch {
     if (fault.code === 'connect_timeout' && nowMs - this.awakeSinceMs < LOOK_EVERY_MS / 2) return;
     this.unreachable = true;
     const firstMs = Math.max(sinceMs, this.aliveMs);
-    const used = this.lanes.filter((lane) => lane.used && lane !== this.unsure);
-    for (const lane of this.unsure.used || used.length === 0 ? [...used, this.unsure] : used) {
+    const used = this.lanes.filter((lane) => lane.used && this.isCutOff(lane));
+    for (const lane of used.length > 0 ? used : [this.unsure]) {
       if (lane.trouble && lane.trouble.lastMs < firstMs - SHORTEST_STALL_MS) lane.dismiss();
       const trouble = lane.against('unreachable', fault.describe(), firstMs, nowMs, this.lost);
       trouble.standing = true;
       trouble.wide = true;
+      trouble.total ||= !this.replicasServe;
       this.declare(lane, trouble);
     }
   }

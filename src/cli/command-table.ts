@@ -50,10 +50,17 @@ export const COMMANDS: Record<string, CommandEntry> = {
     uses: ['qpmLow', 'qpmHigh', 'connections', 'minutes', ...REMOTE],
     load: async () => (await import('./commands/set.js')).set,
   },
+  mark: {
+    operands: 'TEXT [ADDRESS…]',
+    help: "put a step of your own on the live run's charts and in its record",
+    group: 'Live',
+    uses: REMOTE,
+    load: async () => (await import('./commands/mark.js')).mark,
+  },
   check: {
     help: "show the scripts' statements and shares, without connecting",
     group: 'Scripts',
-    uses: WORKLOAD,
+    uses: [...WORKLOAD, 'readHosts'],
     readsScripts: true,
     load: async () => (await import('./commands/check.js')).check,
   },

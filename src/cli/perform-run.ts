@@ -16,9 +16,10 @@ export function performRun(
   onReady?: () => void,
 ): Promise<number> {
   terminal.reportsLoss = true;
-  return withServer(invocation, async (settings) => {
+  return withServer(invocation, async (settings, attend) => {
     await prepareDemo(settings, workload, terminal);
     const live = new LiveRun(settings, workload, { terminal, handleSignals });
+    attend?.(live.run);
     try {
       const result = await live.perform(onReady);
       printResult(result, settings.json, terminal);

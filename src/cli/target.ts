@@ -1,14 +1,24 @@
 import type { Invocation, Settings } from '../config/settings.js';
+import type { Run } from '../run/run.js';
 import { askPassword } from './inputs.js';
 
-/** Does the work with settings that lead to a server: the configured one, or a demo server that lives that long. */
-export async function withServer<T>(invocation: Invocation, work: (settings: Settings) => Promise<T>): Promise<T> {
+/**
+ * Does the work with settings that lead to a server: the configured one, or a demo server that lives that long.
+ * `attend` lets a demo act on the run.
+ */
+export async function withServer<T>(
+  invocation: Invocation,
+  work: (settings: Settings, attend?: (run: Run) => void) => Promise<T>,
+): Promise<T> {
+  const { settings } = invocation;
   await askPassword(invocation);
-  if (!invocation.settings.demo) return work(invocation.settings);
-  const demo = new (await import('../demo/server.js')).DemoServer(invocation.settings);
+  if (!settings.demo) return work(settings);
+  const staged =
+    settings.demo === 'failover' ? new (await import('../demo/failover.js')).FailoverDemo(settings) : undefined;
+  const demo = staged ?? new (await import('../demo/server.js')).DemoServer(settings);
   try {
     await demo.start();
-    return await work(demo.settings);
+    return await work(demo.settings, (run) => staged?.attend(run));
   } finally {
     await demo.stop();
   }

@@ -1,7 +1,8 @@
-import { badInput, didYouMean, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
+import { badInput, didYouMean, oneLine, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
 import { formatClock } from '../base/units.js';
+import { contradictions } from './contradictions.js';
 import { OPTIONS } from './options.js';
-import { contradictions, type Settings } from './settings.js';
+import type { Settings } from './settings.js';
 
 /** The settings that a live run can take, beside `paused`. */
 export const CHANGEABLE = ['qpmLow', 'qpmHigh', 'connections', 'minutes'] as const;
@@ -52,4 +53,16 @@ export function applyChange(request: unknown, before: Settings, wasPaused: boole
     ...(paused === wasPaused ? [] : [paused ? 'paused' : 'resumed']),
   ];
   return { settings, paused, description: parts.join('; ') };
+}
+
+const MAX_MARK_LENGTH = 200;
+
+/** The text of a `POST /marks`. Throws a `Failure` if there is none. */
+export function readMark(request: unknown): string {
+  const { text } = (request ?? {}) as { text?: unknown };
+  const words = typeof text === 'string' ? oneLine(text.replace(/\s+/g, ' ').trim()) : '';
+  if (!words) throw badInput('a mark needs its text', 'Send something like {"text": "promoted db2"}.');
+  if (words.length > MAX_MARK_LENGTH)
+    throw badInput(`this mark has ${words.length} characters`, `The most is ${MAX_MARK_LENGTH}.`);
+  return words;
 }

@@ -23,11 +23,23 @@ export const toggle: Kind<boolean> = {
   },
 };
 
-export const helpDepth: Kind<boolean | 'all'> = {
+/** A switch that takes one further word. */
+const toggleOr = <const T extends string>(word: T): Kind<boolean | T> => ({
   ...toggle,
-  placeholder: 'all',
-  parse: (value) => (value.toLowerCase() === 'all' ? 'all' : toggle.parse(value, undefined)),
-};
+  placeholder: word,
+  parse(value) {
+    if (value.toLowerCase() === word) return word;
+    try {
+      return toggle.parse(value, undefined);
+    } catch {
+      throw badInput(`'${value}' is not one of its values`, `Write ${word}, on or off, or leave the value out.`);
+    }
+  },
+});
+
+export const helpDepth = toggleOr('all');
+
+export const demo = { ...toggleOr('failover'), follows: /^failover$/ };
 
 interface Range {
   /** The value must be greater than this, or else at least `min`. */
@@ -68,6 +80,20 @@ export const patience: Kind<number> = {
   bare: 'forever',
   follows: /^\d/,
   parse: (value) => (value === 'forever' ? Number.POSITIVE_INFINITY : duration().parse(value, undefined)),
+};
+
+/** The time between beats, or 0 for none. */
+export const beat: Kind<number> = {
+  ...toggle,
+  placeholder: 'TIME',
+  follows: /^[\d.]/,
+  parse(value) {
+    if (/^(on|true|yes)$/i.test(value)) return 100;
+    if (/^(0|off|false|no)$/i.test(value)) return 0;
+    const ms = duration(10).parse(value, undefined);
+    if (ms > 5000) throw badInput(`${value} is too long`, 'The most is 5s.');
+    return ms;
+  },
 };
 
 export const oneOf = <const T extends string>(...words: T[]): Kind<T> => ({

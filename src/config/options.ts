@@ -71,6 +71,11 @@ export const OPTIONS = {
   graceMs: scripts('grace', duration(), 'how long running scripts may go on after a stop', { preset: '30s' }),
 
   connections: pool('connections', number({ min: 1, max: 1e6, whole: true }), 'pool size', { preset: '10' }),
+  readConnections: pool(
+    'read-connections',
+    number({ min: 1, max: 1e6, whole: true }),
+    "size of read-host's pool; as large as the first unless given",
+  ),
   poolOrder: pool('pool-order', oneOf('fifo', 'lifo'), 'which idle connection is lent; lifo leaves the rest cold', {
     preset: 'fifo',
   }),
@@ -90,6 +95,8 @@ export const OPTIONS = {
     short: 'h',
     env: 'MYSQL_HOST',
   }),
+  balance: server('balance', toggle, 'spread the pool over all healthy hosts in host', off),
+  readHosts: server('read-host', kinds.commaSeparated(kinds.address), 'replicas, for the scripts that only read'),
   port: server('port', number({ max: 65535, whole: true }), 'TCP port', {
     preset: '3306',
     short: 'P',
@@ -141,6 +148,11 @@ export const OPTIONS = {
   runDir: watching('run-dir', text('DIR'), "holds SQL_ERRORS and the live run's state; else <tmp>/conn_pool_sim"),
   lingerMs: watching('linger', duration(), 'how long an ended run waits for one last scrape', { preset: '20s' }),
   serverStats: watching('server-stats', toggle, "export the server's status too, over one extra connection", off),
+  heartbeatMs: watching(
+    'heartbeat',
+    kinds.beat,
+    'write a beat every 100ms, or this often, to find lost writes and replica lag',
+  ),
   daemon: watching('daemon', toggle, 'detach once the pool is up, and log to connsim.log in the run directory', off),
   paused: watching('paused', toggle, 'pause the run; --paused=off resumes it', { commands: ['set'] }),
   json: watching('json', toggle, 'print the result as JSON; progress goes to stderr', off),
@@ -189,7 +201,7 @@ export const OPTIONS = {
   shard: scale('shard', shardKind, "this machine's share of the load, counted from 0", { preset: '0/1' }),
   startAtMs: scale('start-at', kinds.instant, 'open the pool, then start the clock at this time'),
 
-  demo: other('demo', toggle, 'run against a private throwaway MariaDB or MySQL, never a configured server', off),
+  demo: other('demo', kinds.demo, 'run against a private throwaway MariaDB or MySQL; or stage a failover of two', off),
   test: other('test', toggle, "print connsim's version, connect, and print the server's", off),
   version: other('version', toggle, 'the same, but succeed without a server', { ...off, short: 'V' }),
   cleanup: other('cleanup', toggle, "end the run directory's leftover run and clear its state", off),

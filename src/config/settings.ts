@@ -2,18 +2,11 @@ import { randomInt } from 'node:crypto';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { badInput, didYouMean, type Problem, problemsOf } from '../base/problem.js';
+import { contradictions, heartbeatProblems } from './contradictions.js';
 import { type Assignment, type Flags, readFlags } from './flags.js';
 import { HTTP_PORT } from './kinds.js';
 import { readLoginPath } from './login-path.js';
-import {
-  canonical,
-  findOption,
-  OPTION_LIST,
-  OPTIONS,
-  type Option,
-  type OptionKey,
-  type OptionValues,
-} from './options.js';
+import { canonical, findOption, OPTION_LIST, type Option, type OptionKey, type OptionValues } from './options.js';
 import { type Placement, placementFrom, type ShardPlace } from './shard.js';
 import { readOptionFiles } from './sources.js';
 import { expandUrl } from './url.js';
@@ -26,6 +19,8 @@ export interface Settings extends OptionValues {
   shard: ShardPlace;
   /** The database was a word after a password, and may be a part of it. It is not shown before a login has worked. */
   databaseMayBeSecret: boolean;
+  /** What the hosts are called in place of their addresses, in the same order. */
+  hostNames?: string[];
 }
 
 /** A command line with its option files. Problems are gathered, not thrown, so that all can be listed at once. */
@@ -167,6 +162,9 @@ export function readSettings(command: string, args: readonly string[] | Flags, e
   const settings = { ...derive(all, flags, place(all, command === 'run' ? env : undefined)), databaseMayBeSecret };
   // What `set` sends is judged against the live run's settings, not these.
   if (command !== 'set') problems.push(...contradictions(settings, all.faulty));
+  if (command === 'run' || command === 'sweep') problems.push(...heartbeatProblems(settings, all.faulty));
+  if (command !== 'run' && flags.values.demo === 'failover')
+    problems.push({ where: '--demo', message: 'only a run can stage a failover', hint: 'Give --demo alone.' });
   return {
     settings,
     operands,
@@ -219,52 +217,12 @@ function derive(
   };
 }
 
-export function contradictions(settings: Settings, faulty = new Set<OptionKey>()): Problem[] {
-  const problems: Problem[] = [];
-  const check = (keys: OptionKey[], wrong: boolean, message: string, hint: string): void => {
-    // An option that could not be read has been reported already, and its default proves nothing.
-    if (!wrong || keys.some((key) => faulty.has(key))) return;
-    problems.push({ where: `--${OPTIONS[keys[0] as OptionKey].name}`, message, hint });
-  };
-  const { qpmLow, qpmHigh, minutes, warmupMs } = settings;
-  check(
-    ['qpmHigh', 'qpmLow'],
-    qpmHigh < qpmLow,
-    `${qpmHigh} is below qpm_low, which is ${qpmLow}`,
-    'Raise --qpm_high or lower --qpm_low.',
-  );
-  check(
-    ['pattern', 'minutes'],
-    settings.pattern === 'ramp' && minutes === 0,
-    'a ramp needs a run of known length',
-    'Give --minutes above 0, or choose another pattern.',
-  );
-  check(
-    ['warmupMs', 'minutes'],
-    minutes > 0 && warmupMs >= minutes * 60_000,
-    'the warm-up would take the whole run',
-    'Shorten --warmup or raise --minutes.',
-  );
-  check(
-    ['sslKey', 'sslCert'],
-    settings.sslKey !== undefined && settings.sslCert === undefined,
-    'a key needs its certificate',
-    'Give --ssl-cert too.',
-  );
-  const parts = settings.shard.count * settings.workers;
-  check(
-    ['connections', 'shard', 'workers'],
-    settings.connections < parts,
-    `${settings.connections} connections cannot be shared by ${parts} ${settings.shard.count > 1 ? 'shards and their workers' : 'workers'}`,
-    'It is the size of the whole pool, and each needs one at least.',
-  );
-  check(
-    ['abortOnThreshold'],
-    settings.abortOnThreshold && !settings.thresholds,
-    'there is no threshold',
-    'Give --threshold too.',
-  );
-  return problems;
+/** The same settings for the pool of `--read-host`. */
+export function forReaders(settings: Settings): Settings {
+  const { readHosts: hosts, readConnections, connections, protocol } = settings;
+  // A socket leads to one server only.
+  const own = { hosts, hostNames: undefined, protocol: protocol === 'tcp' ? protocol : undefined };
+  return { ...settings, ...own, connections: readConnections ?? connections };
 }
 
 /** Settings as a run record holds them, by flag name. An init command may hold a secret too. */

@@ -1,6 +1,5 @@
 import type { Problem } from '../base/problem.js';
 import type { Settings } from '../config/settings.js';
-import { describeEndpoint } from './connect/endpoints.js';
 import { placeOf } from './connect/health.js';
 import { Servers } from './connect/servers.js';
 import type { Connection } from './session/connection.js';
@@ -58,7 +57,7 @@ export class ServerStats {
     const { servers, connection } = this;
     if (place.host === this.place.host && place.server === this.place.server) return;
     this.place = place;
-    servers.moveTo(servers.endpoints.find((one) => describeEndpoint(one) === place.host) ?? servers.preferred);
+    servers.moveTo(servers.endpoints.find((one) => one.name === place.host) ?? servers.preferred);
     if (!connection || placeOf(connection) === place.server) return;
     this.figures = [];
     if (connection.busy) connection.fail(new SqlError('connection_lost', 'the load has moved'));

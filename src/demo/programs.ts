@@ -47,7 +47,7 @@ export function findServerPrograms(): ServerPrograms {
     return {
       name: 'mysql',
       install: { program: mysql, options: [...options, '--initialize-insecure'] },
-      serve: { program: mysql, options: [...options, '--loose-mysqlx=OFF', '--skip-log-bin'] },
+      serve: { program: mysql, options: [...options, '--loose-mysqlx=OFF'] },
     };
   }
   const missing = mariadb ? (installer ? 'my_print_defaults' : 'mariadb-install-db') : 'mariadbd or mysqld';

@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, existsSync, mkdtempSync, openSync, readFileSync, rmSync } from 'node:fs';
+import { closeSync, existsSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -23,11 +23,14 @@ const KEEPER = `directory=$1; shift
 exec >/dev/null
 read -r _; kill -9 $server; wait $server; rm -rf "$directory"`;
 
-/** A throwaway server that listens only on a socket in a private directory. */
+/** Anyone on the machine can reach a port, so root, who has no password, must be left with the socket alone. */
+const LOCK_ROOT_OUT = "SET sql_log_bin = 0;\nDROP USER IF EXISTS root@'127.0.0.1', root@'::1';\n";
+
+/** A throwaway server in a private directory. It listens only on a socket there, unless it has to replicate. */
 export class DemoServer {
   /** The given settings with every connection option replaced, so that none can lead to another server. */
   readonly settings: Settings;
-  private readonly programs = findServerPrograms();
+  readonly programs = findServerPrograms();
   private readonly directory = mkdtempSync(join(tmpdir(), 'connsim-demo-'));
   private keeper: ChildProcess | undefined;
 
@@ -40,7 +43,8 @@ export class DemoServer {
     this.settings = { ...given, ...Object.fromEntries(cleared), socket, user: 'root', database: 'demo' };
   }
 
-  async start(): Promise<void> {
+  /** With a port it also listens on loopback, and keeps a binary log. */
+  async start(port?: number): Promise<void> {
     const { directory, programs, settings } = this;
     const common = ['--no-defaults', `--datadir=${join(directory, 'data')}`, `--tmpdir=${directory}`];
     if (process.getuid?.() === 0) common.push('--user=root');
@@ -48,7 +52,7 @@ export class DemoServer {
     const { program, options } = programs.serve;
     const own = [
       `--socket=${settings.socket}`,
-      '--skip-networking',
+      ...(port ? this.replicating(port) : ['--skip-networking', '--skip-log-bin']),
       `--max-connections=${settings.connections + 1000}`,
       '--character-set-server=utf8mb4',
     ];
@@ -61,7 +65,8 @@ export class DemoServer {
     const servers = new Servers({ ...settings, database: undefined });
     for (const startMs = performance.now(); ; await sleep(50)) {
       const connection = await servers.connect().catch(() => undefined);
-      if (connection) return connection.request('CREATE DATABASE demo').finally(() => connection.close());
+      if (connection)
+        return connection.request('SET sql_log_bin = 0; CREATE DATABASE demo').finally(() => connection.close());
       if (alive?.readableEnded) throw this.failure(program, 'ended at once');
       if (performance.now() - startMs > START_LIMIT_MS) throw this.failure(program, 'took too long');
     }
@@ -73,6 +78,13 @@ export class DemoServer {
     keeper?.stdin?.end();
     if (keeper && keeper.exitCode === null && keeper.signalCode === null) await once(keeper, 'exit');
     rmSync(this.directory, { recursive: true, force: true });
+  }
+
+  private replicating(port: number): string[] {
+    const first = join(this.directory, 'first.sql');
+    writeFileSync(first, LOCK_ROOT_OUT);
+    const network = [`--port=${port}`, '--bind-address=127.0.0.1', '--skip-name-resolve'];
+    return [...network, `--init-file=${first}`, `--server-id=${port}`, '--log-bin=binlog', '--relay-log=relay'];
   }
 
   private async install(common: string[]): Promise<void> {

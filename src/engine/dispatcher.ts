@@ -1,3 +1,4 @@
+import type { UnderWay } from '../availability/attempt.js';
 import { LOOK_EVERY_MS } from '../availability/outage-watch.js';
 import { Queue } from '../base/queue.js';
 import type { Random } from '../base/random.js';
@@ -9,8 +10,14 @@ import { observe } from '../stats/histogram.js';
 import type { Script } from '../workload/script.js';
 import { Counters } from '../workload/values/value.js';
 import { Execution, type ExecutionContext } from './execution.js';
+import { Heartbeat } from './heartbeat.js';
+import type { ShardParts } from './parts.js';
+import { Pools } from './pools.js';
 import type { ShardPlan } from './shard.js';
-import { type ShardParts, ShardPool } from './shard-pool.js';
+import type { ShardPool } from './shard-pool.js';
+
+/** With no room in the queue, an unpaced connection makes at most this many scripts due for the other pool. */
+const MOST_PASSED_ON = 100;
 
 /** What the dispatcher needs of its engine. */
 export interface DispatchListener {
@@ -26,27 +33,32 @@ export interface DispatchListener {
 /** Takes a script from its due time to its outcome: gives it a connection, and gives it up when its time is over. */
 export class Dispatcher {
   readonly context: ExecutionContext;
-  readonly connections: ShardPool;
-  /** Both are in order of time, so only the first of each can be the next to time out. */
-  private readonly waiting = new Queue<Execution>();
+  readonly pools: Pools;
+  /** The first shard of a machine has it. */
+  readonly heartbeat: Heartbeat | undefined;
+  /** Like the pools' queues it is in order of time, so only the first can be the next to time out. */
   private readonly running = new Queue<Execution>();
   private cancelWaitingMs = Number.POSITIVE_INFINITY;
   private cancelRunningMs = Number.POSITIVE_INFINITY;
   /** Set while a free connection is looking for an unpaced script. */
   private offered: Connection | undefined;
+  private offeredBy: ShardPool | undefined;
   /** Set while a connection goes from one script straight to the next, which saves a look at the clock. */
   private finishedMs = 0;
   private lookedMs = 0;
   private readonly maxQueue: number;
 
   constructor(
-    { settings, share }: ShardPlan,
+    plan: ShardPlan,
     defines: ExecutionContext['defines'],
     private readonly parts: ShardParts,
     private readonly listener: DispatchListener,
   ) {
+    const { settings, share } = plan;
     this.maxQueue = portion(settings.maxQueue, share);
-    this.connections = new ShardPool(settings, parts, (connection) => this.offer(connection));
+    this.pools = new Pools(plan, parts, (connection, from) => this.offer(connection, from));
+    if (settings.heartbeatMs && share.index < settings.shard.count)
+      this.heartbeat = new Heartbeat(settings.heartbeatMs, this.pools, parts);
     this.context = {
       settings,
       defines,
@@ -60,11 +72,11 @@ export class Dispatcher {
   }
 
   get counts(): { running: number; waiting: number } {
-    return { running: this.running.length, waiting: this.waiting.length };
+    return { running: this.running.length, waiting: this.waitingCount };
   }
 
   get anyWaiting(): boolean {
-    return this.waiting.first !== undefined;
+    return this.longestWaiting !== undefined;
   }
 
   /** When the oldest running script began. */
@@ -74,36 +86,50 @@ export class Dispatcher {
 
   /** When the next waiting script, and the next running one, has to be given up. */
   get nextDropMs(): number {
-    return this.waiting.first ? this.waitLimitMs(this.waiting.first) : Number.POSITIVE_INFINITY;
+    const first = this.longestWaiting;
+    return first ? this.waitLimitMs(first) : Number.POSITIVE_INFINITY;
   }
 
   get nextCutOffMs(): number {
     return this.running.first ? this.runLimitMs(this.running.first) : Number.POSITIVE_INFINITY;
   }
 
-  /** Only a script or a login that is under way can be overdue. */
+  /** Only a script, a beat or a login that is under way can be overdue. */
   get nextLookMs(): number {
-    const { pool } = this.connections;
-    const underWay = this.running.first !== undefined || (pool.openCount < pool.size && !pool.windingDown);
+    const underWay = this.running.first !== undefined || this.heartbeat !== undefined || this.pools.short;
     return underWay ? this.lookedMs + LOOK_EVERY_MS : Number.POSITIVE_INFINITY;
   }
 
   /** Whether there is no server, so that scripts can only queue. */
   get serverIsDown(): boolean {
-    return this.parts.outages.unreachable && this.connections.pool.openCount === 0;
+    return this.parts.outages.unreachable && this.pools.all.every(({ pool }) => pool.openCount === 0);
+  }
+
+  private get waitingCount(): number {
+    return this.pools.writer.waiting.length + (this.pools.readers?.waiting.length ?? 0);
+  }
+
+  private get longestWaiting(): Execution | undefined {
+    const { writer, readers } = this.pools;
+    const [write, read] = [writer.waiting.first, readers?.waiting.first];
+    return read && (!write || read.noticedMs < write.noticedMs) ? read : write;
   }
 
   due(script: Script, random: Random, dueMs: number): void {
     const { interval } = this.parts.ledger;
     const execution = new Execution(this.context, script, random, dueMs);
-    const connection = this.offered ?? this.connections.pool.take();
+    const meant = this.pools.meantFor(script);
+    const from = this.pools.standingIn(meant);
+    const offered = from === this.offeredBy ? this.offered : undefined;
+    const connection = offered ?? from.pool.take();
+    if (offered) this.offered = undefined;
     // With no connection to give it, a script is waiting from its due time, however late it is taken up.
-    const nowMs = this.offered || this.serverIsDown ? dueMs : this.parts.nowMs();
+    const nowMs = offered || this.serverIsDown ? dueMs : this.parts.nowMs();
     execution.noticedMs = nowMs;
     interval.scheduled++;
     observe(interval.lag, nowMs - dueMs);
-    if (connection) this.begin(execution, connection, nowMs);
-    else if (this.waiting.length < this.maxQueue) this.waiting.push(execution);
+    if (connection) this.begin(execution, connection, from, nowMs);
+    else if (this.waitingCount < this.maxQueue) meant.waiting.push(execution);
     else this.neverRan(execution, 'dropped');
   }
 
@@ -115,7 +141,10 @@ export class Dispatcher {
 
   dropOverdue(nowMs: number): void {
     while (this.nextDropMs <= nowMs) {
-      this.neverRan(this.waiting.shift() as Execution, nowMs >= this.cancelWaitingMs ? 'cancelled' : 'dropped');
+      this.neverRan(
+        this.unqueue(this.longestWaiting as Execution),
+        nowMs >= this.cancelWaitingMs ? 'cancelled' : 'dropped',
+      );
     }
   }
 
@@ -125,20 +154,31 @@ export class Dispatcher {
       const execution = this.running.shift() as Execution;
       const { script, startMs } = execution;
       const cancelled = this.runLimitMs(execution) === this.cancelRunningMs;
-      ledger.notOk(script.name, cancelled ? 'cancelled' : 'timeout');
+      if (cancelled) ledger.notOk(script.name, 'cancelled');
+      else ledger.failed(execution, 'timeout');
       if (cancelled) outages.lose(startMs);
       else this.timedOut(execution, nowMs);
-      this.connections.cutOff(execution, cancelled ? 'stop' : 'timeout');
+      (execution.lender as ShardPool).cutOff(execution, cancelled ? 'stop' : 'timeout');
     }
+  }
+
+  /** When the oldest script began that is running on the writer. */
+  writerRunningSinceMs(): number | undefined {
+    let execution = this.running.first;
+    while (execution?.attempt.onReplica) execution = execution.next;
+    return execution?.startMs ?? this.heartbeat?.underWay?.attempt.startMs;
   }
 
   /** Has the running scripts weighed as evidence. Gives the number that are overdue. */
   look(nowMs: number): number {
-    const running: Execution[] = [];
+    const beat = this.heartbeat?.underWay;
+    const running: (UnderWay & { connection: Connection })[] = beat ? [beat] : [];
     for (let execution = this.running.first; execution; execution = execution.next) running.push(execution);
     const overdue = this.parts.outages.look(running, this.anyWaiting, nowMs);
     this.lookedMs = nowMs;
-    this.connections.actOnWorry(overdue.map(({ connection }) => connection));
+    this.pools.writer.steering.actOnWorry(
+      overdue.filter(({ attempt }) => !attempt.onReplica).map(({ connection }) => connection),
+    );
     return overdue.length;
   }
 
@@ -152,28 +192,47 @@ export class Dispatcher {
     outages.judge(attempt, false, nowMs);
   }
 
-  private offer(connection: Connection): boolean {
-    const { waiting } = this;
-    if (!waiting.first && !this.context.settings.unpaced) return false;
+  private offer(connection: Connection, from: ShardPool): boolean {
+    const { unpaced } = this.context.settings;
+    if (!this.anyWaiting && !unpaced) return false;
     const nowMs = this.finishedMs || this.parts.nowMs();
     this.dropOverdue(nowMs);
-    const execution = waiting.shift();
-    if (execution) {
-      this.begin(execution, connection, nowMs);
-      return true;
-    }
-    if (!this.context.settings.unpaced) return false;
+    const execution = this.nextFor(from);
+    if (execution) this.begin(this.unqueue(execution), connection, from, nowMs);
+    if (execution || !unpaced) return execution !== undefined;
     this.offered = connection;
-    const taken = this.listener.admitUnpaced(nowMs);
+    this.offeredBy = from;
+    // A script for the other pool may have to wait. No more are made due until it has gone, so the mix stays true.
+    for (let left = MOST_PASSED_ON; left > 0 && this.offered && !this.anyWaiting; left--)
+      if (!this.listener.admitUnpaced(nowMs)) break;
+    const taken = !this.offered;
     this.offered = undefined;
     return taken;
   }
 
-  private begin(execution: Execution, connection: Connection, nowMs: number): void {
+  private nextFor(from: ShardPool): Execution | undefined {
+    const { readers } = this.pools;
+    if (!readers || readers.serves) return from.waiting.first;
+    return from === readers ? undefined : this.longestWaiting;
+  }
+
+  private unqueue(execution: Execution): Execution {
+    this.pools.meantFor(execution.script).waiting.remove(execution);
+    return execution;
+  }
+
+  private begin(execution: Execution, connection: Connection, from: ShardPool, nowMs: number): void {
+    const { pools } = this;
+    execution.lender = from;
     execution.startMs = nowMs;
     observe(this.parts.ledger.interval.wait, nowMs - execution.noticedMs);
     this.running.push(execution);
-    execution.attempt = this.parts.outages.begin(execution.script, nowMs);
+    execution.attempt = this.parts.outages.begin(
+      execution.script,
+      nowMs,
+      pools.meantFor(execution.script) === pools.readers,
+    );
+    execution.attempt.onReplica = from === pools.readers;
     execution.start(connection);
     this.listener.deadline(Math.min(this.runLimitMs(execution), nowMs + LOOK_EVERY_MS));
   }
@@ -186,7 +245,7 @@ export class Dispatcher {
     if (!error) outages.answered(attempt, reader.changedRows, session.inTransaction, nowMs());
     else {
       outages.failed(attempt, error, !connection.lost, nowMs());
-      this.connections.statementFailed(execution, error);
+      (execution.lender as ShardPool).steering.statementFailed(connection, error, execution.script.readOnly);
     }
   }
 
@@ -199,11 +258,11 @@ export class Dispatcher {
     const { ledger, outages } = this.parts;
     const nowMs = this.parts.nowMs();
     this.running.remove(execution);
-    if (execution.failed) ledger.notOk(execution.script.name, 'error');
+    if (execution.failed) ledger.failed(execution, 'error');
     else ledger.ok(execution, nowMs);
     outages.judge(execution.attempt, !execution.failed, nowMs);
     this.finishedMs = nowMs;
-    this.connections.takeBack(execution);
+    (execution.lender as ShardPool).takeBack(execution);
     this.finishedMs = 0;
     if (!this.running.first) this.listener.quiet(nowMs);
   }

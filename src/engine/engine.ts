@@ -2,14 +2,14 @@ import { performance } from 'node:perf_hooks';
 import { OutageWatch } from '../availability/outage-watch.js';
 import type { Problem } from '../base/problem.js';
 import type { Settings } from '../config/settings.js';
-import type { Pool } from '../db/pool/pool.js';
-import { portion, type Share } from '../pace/pace.js';
+import type { Share } from '../pace/pace.js';
 import type { Interval } from '../stats/interval.js';
 import { Counters } from '../workload/values/value.js';
 import { isTraffic, type Workload } from '../workload/workload.js';
 import { Dispatcher } from './dispatcher.js';
 import { missingTablesHint, preparedLimitHint } from './hints.js';
 import { Ledger } from './ledger.js';
+import type { Pools } from './pools.js';
 import { lengthMs, Schedule } from './schedule.js';
 import { monotonicMs, type Opened, type Shard, type ShardListener, type ShardPlan, type Start } from './shard.js';
 import { surviveStrayErrors } from './stray-errors.js';
@@ -35,7 +35,7 @@ export class Engine implements Shard {
   private readonly outages = new OutageWatch();
   private readonly schedule: Schedule;
   private readonly dispatcher: Dispatcher;
-  private readonly pool: Pool;
+  private readonly pools: Pools;
   private readonly timer = new Timer(
     () => this.nowMs(),
     () => this.tick(),
@@ -69,7 +69,7 @@ export class Engine implements Shard {
         if (hint) warn(hint);
       },
     });
-    this.pool = this.dispatcher.connections.pool;
+    this.pools = this.dispatcher.pools;
     this.schedule = new Schedule(settings, workload.scripts, share, {
       due: (script, random, dueMs) => this.dispatcher.due(script, random, dueMs),
       missed: (script, count) => this.ledger.missed(script.name, count),
@@ -77,9 +77,11 @@ export class Engine implements Shard {
     surviveStrayErrors(warn);
   }
 
-  open(): Promise<Opened> {
-    const { settings, share } = this;
-    return this.dispatcher.connections.open(portion(settings.connections, share), share.index < settings.shard.count);
+  async open(): Promise<Opened> {
+    const opened = await this.pools.open(this.settings);
+    const error = opened.error || this.phase !== 'opening' ? undefined : await this.dispatcher.heartbeat?.open();
+    if (!error || this.phase !== 'opening') return opened;
+    return { ...opened, error: { code: error.code, message: error.message, of: 'heartbeat' } };
   }
 
   start({ originMs, joinMs }: Start): void {
@@ -94,6 +96,7 @@ export class Engine implements Shard {
     this.outages.aliveMs = joinMs;
     this.ledger.interval.startMs = joinMs;
     this.phase = 'running';
+    this.dispatcher.heartbeat?.start();
     this.tick();
   }
 
@@ -103,7 +106,7 @@ export class Engine implements Shard {
     this.settings = settings;
     this.endMs = lengthMs(settings);
     this.schedule.retune(settings, paused, atMs);
-    this.pool.resize(portion(settings.connections, this.share));
+    this.pools.resize(settings);
     this.tick();
   }
 
@@ -134,23 +137,22 @@ export class Engine implements Shard {
     // What is due by now belongs to this interval, even if the timer has yet to ring.
     if (this.phase === 'running' && this.schedule.wakeMs < this.nowMs()) this.admit(this.nowMs());
     const nowMs = this.closedMs ?? this.nowMs();
-    const { pool, dispatcher } = this;
+    const { pools, dispatcher } = this;
+    const hosts = pools.describeHosts(this.ledger.interval.hosts);
     const overdue = this.phase === 'opening' || this.phase === 'closed' ? 0 : dispatcher.look(nowMs);
     const workedMs = performance.eventLoopUtilization().active;
     const gauges = {
       targetQpm: this.phase === 'running' ? this.schedule.targetQpm(nowMs) : 0,
       ...dispatcher.counts,
-      size: pool.size,
-      busy: pool.openCount - pool.idleCount,
-      idle: pool.idleCount,
-      connecting: this.phase === 'closed' ? 0 : Math.max(0, pool.size - pool.openCount),
+      ...pools.gauges(),
+      beats: dispatcher.heartbeat?.collect(hosts, nowMs),
       overdue,
-      place: dispatcher.connections.place,
       outages: new Map(this.outages.report().map((outage) => [outage.id, outage])),
       workingMs: nowMs > 0 ? workedMs - this.workedMs : 0,
     } satisfies Partial<Interval>;
     this.workedMs = workedMs;
-    if (dispatcher.runningSinceMs !== undefined) void dispatcher.connections.checkSilence(dispatcher.runningSinceMs);
+    const runningSinceMs = dispatcher.writerRunningSinceMs();
+    if (runningSinceMs !== undefined) void pools.writer.steering.checkSilence(runningSinceMs);
     return Object.assign(this.ledger.take(nowMs), gauges);
   }
 
@@ -162,15 +164,15 @@ export class Engine implements Shard {
   private tick(): void {
     if (this.phase === 'closed') return;
     const nowMs = this.nowMs();
-    const { dispatcher, schedule, pool } = this;
+    const { dispatcher, schedule, pools } = this;
     if (nowMs >= dispatcher.nextLookMs) dispatcher.look(nowMs);
     if (this.phase === 'running') {
       this.admit(nowMs);
-      if (this.settings.unpaced) pool.offerIdle();
+      if (this.settings.unpaced) for (const { pool } of pools.all) pool.offerIdle();
       if (nowMs >= this.endMs && schedule.wakeMs >= this.endMs) this.drain(nowMs, LAST_CALL_MS);
     }
     dispatcher.dropOverdue(nowMs);
-    if (this.phase === 'draining' && !dispatcher.anyWaiting) pool.windDown();
+    if (this.phase === 'draining' && !dispatcher.anyWaiting) for (const { pool } of pools.all) pool.windDown();
     // After a suspend, the replies that came in time have yet to be read.
     if (!this.timer.overslept(nowMs, MAX_LAG_MS)) dispatcher.cutOffOverdue(nowMs);
     const empty = !dispatcher.anyWaiting && dispatcher.runningSinceMs === undefined;
@@ -215,6 +217,6 @@ export class Engine implements Shard {
     this.phase = 'closed';
     this.closedMs = nowMs;
     this.timer.cancel();
-    this.dispatcher.connections.close().then(() => this.listener.done(), this.listener.crashed);
+    this.pools.close(this.dispatcher.heartbeat?.finish()).then(() => this.listener.done(), this.listener.crashed);
   }
 }

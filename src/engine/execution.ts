@@ -52,6 +52,8 @@ export class Execution implements Queued<Execution>, ReplyHandler {
   cursor!: Cursor;
   /** What it shows of the database, in a paced run. */
   attempt!: Attempt;
+  /** The pool that its connection goes back to. */
+  lender: unknown;
   changes: SessionChanges | undefined;
   failed = false;
   over = false;

@@ -1,4 +1,5 @@
 import { observe } from '../stats/histogram.js';
+import { hostOf } from '../stats/hosts.js';
 import { addError, emptyInterval, type Interval, type Outcome, tallyOf } from '../stats/interval.js';
 import { Labels } from '../stats/labels.js';
 import type { Execution } from './execution.js';
@@ -14,11 +15,17 @@ export class Ledger {
 
   constructor(private readonly onErrors: (batch: ScriptError[]) => void) {}
 
-  ok({ script, dueMs, startMs }: Execution, nowMs: number): void {
+  ok({ script, connection, dueMs, startMs }: Execution, nowMs: number): void {
     const tally = tallyOf(this.interval, this.labels.of(script.name));
     tally.ok++;
+    hostOf(this.interval.hosts, connection.endpoint.name).ok++;
     observe(tally.latency, nowMs - dueMs);
     observe(tally.service, nowMs - startMs);
+  }
+
+  failed({ script, connection }: Execution, outcome: 'error' | 'timeout'): void {
+    this.notOk(script.name, outcome);
+    hostOf(this.interval.hosts, connection.endpoint.name).failed++;
   }
 
   notOk(script: string, outcome: Exclude<Outcome, 'ok'>, count = 1): void {

@@ -17,7 +17,7 @@ export interface Opened {
   /** The connections that are open. */
   connections: number;
   /** Why they are not all. */
-  error?: { code: string; message: string };
+  error?: { code: string; message: string; of: 'writer' | 'reader' | 'heartbeat' };
   version: string;
   endpoint: string;
   place: Place | undefined;

@@ -13,8 +13,9 @@ export interface Subject {
   /** The histograms behind the status, by which the answers of several runs are summed. */
   totals(): object;
   snapshot(final: boolean): Promise<Snapshot>;
-  /** These two throw a `Failure`, and change nothing, if something is wrong. */
+  /** These three throw a `Failure`, and change nothing, if something is wrong. */
   change(request: unknown): void;
+  mark(request: unknown): void;
   reload(): Promise<void>;
   metrics(): Promise<Buffer>;
   /** Gives the state that the run is then in. */
@@ -25,11 +26,11 @@ export interface Subject {
 
 type Query = { Querystring: { wait?: string; totals?: string } };
 
-function parseBody(body: unknown): unknown {
+function parseBody(body: unknown, example: string): unknown {
   try {
     return JSON.parse(String(body ?? ''));
   } catch (error) {
-    throw badInput(`the body is not JSON: ${messageOf(error)}`, 'Send something like {"qpm_low": 600}.');
+    throw badInput(`the body is not JSON: ${messageOf(error)}`, `Send something like ${example}.`);
   }
 }
 
@@ -59,7 +60,12 @@ export function addRoutes(app: FastifyInstance, subject: Subject): void {
 
   app.patch<Query>(
     '/settings',
-    steering(({ body }) => subject.change(parseBody(body))),
+    steering(({ body }) => subject.change(parseBody(body, '{"qpm_low": 600}'))),
+  );
+
+  app.post<Query>(
+    '/marks',
+    steering(({ body }) => subject.mark(parseBody(body, '{"text": "promoted db2"}'))),
   );
 
   app.post<Query>(

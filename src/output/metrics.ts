@@ -3,6 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Registry } from 'prom-client';
 import { VERSION } from '../base/package.js';
 import { countsUpTo, type Histogram } from '../stats/histogram.js';
+import type { HostTally } from '../stats/hosts.js';
 import { emptyTally, type Interval, OUTCOMES, type Tally } from '../stats/interval.js';
 
 const client = createRequire(import.meta.url)('prom-client') as typeof import('prom-client');
@@ -119,7 +120,56 @@ export function runFamilies({ total, scripts, closeReasons, runId, serverVersion
       "Time in which connsim's busiest thread was at work.",
       total.workingMs / 1000,
     ),
+    ...hostFamilies(total),
+    ...beatFamilies(total),
     ...processFamilies(),
+  ];
+}
+
+function hostFamilies({ hosts, beats }: Interval): Family[] {
+  const each = (samples: (tally: HostTally) => [LabelSet, number][]): Sample[] =>
+    [...hosts].flatMap(([host, tally]) =>
+      samples(tally).map(([labels, value]) => ({ labels: { host, ...labels }, value })),
+    );
+  const lags = each(({ lagMs }) => (lagMs === undefined ? [] : [[{}, lagMs / 1000]]));
+  return [
+    family(
+      'gauge',
+      'host_info',
+      "Names each host's role; always 1.",
+      each(({ role }) => [[{ role }, 1]]),
+    ),
+    family(
+      'gauge',
+      'host_connections',
+      "The pools' connections to each host.",
+      each(({ connections }) => [[{}, connections]]),
+    ),
+    family(
+      'counter',
+      'host_scripts_total',
+      'Scripts that have ended on each host: ok, or failed.',
+      each(({ ok, failed }) => [
+        [{ outcome: 'ok' }, ok],
+        [{ outcome: 'failed' }, failed],
+      ]),
+    ),
+    ...(beats ? [family('gauge', 'replica_lag_seconds', 'The age of the oldest beat that a host lacks.', lags)] : []),
+  ];
+}
+
+function beatFamilies({ beats }: Interval): Family[] {
+  if (!beats) return [];
+  return [
+    family('counter', 'heartbeat_acknowledged_total', 'Beats that the writer acknowledged.', beats.acknowledged),
+    family('counter', 'heartbeat_unknown_total', 'Beats that had no answer.', beats.unknown),
+    family(
+      'gauge',
+      'heartbeat_lost_beats',
+      'Acknowledged beats that the writer lacks. Late ones leave it.',
+      beats.lost,
+    ),
+    family('gauge', 'heartbeat_lost_seconds', 'The time that those beats span.', beats.lostMs / 1000),
   ];
 }
 

@@ -1,12 +1,13 @@
 import { formatClock, formatNumber, formatSeconds } from '../base/units.js';
 import type { Limit, Status } from '../results/summary.js';
-import { describeOutage } from './summary.js';
+import { describeOutage } from './drill.js';
 import type { Terminal } from './terminal.js';
 
 const PIPED_EVERY_SECONDS = 10;
 
 const ADVICE = {
   pool: 'The pool is the limit: every connection is busy. Raise --connections, or lower the rate.',
+  pools: 'One of the two pools is the limit. Raise --connections or --read-connections, or lower the rate.',
   connsim: 'connsim itself is the limit: it has no processor time to spare. Raise --workers, or lower the rate.',
 };
 
@@ -54,7 +55,7 @@ export class Progress {
     this.lastLimit = limit;
     if (limit && limit !== 'database' && !this.limitsNamed.has(limit) && (limit !== 'pool' || lasts)) {
       this.limitsNamed.add(limit);
-      terminal.say(ADVICE[limit]);
+      terminal.say(limit === 'pool' && status.pool.read_size ? ADVICE.pools : ADVICE[limit]);
     }
     const line = figures(status, p99Seconds);
     const limited = limit ? `  limit: ${limit}` : '';
@@ -69,8 +70,8 @@ export class Progress {
     }
   }
 
-  /** Each is told when it begins and when it is over. Its start may shift as more shards report it. */
-  private announceOutages({ outages }: Status): void {
+  /** Each is told when it begins, when it is over, and when its losses are known. Its start may shift as more shards report it. */
+  private announceOutages({ outages, heartbeat }: Status): void {
     const latest = outages.slice(-10);
     for (const outage of latest) {
       const told = this.announced.findLast(
@@ -78,7 +79,8 @@ export class Progress {
       );
       const same =
         told && (told.start_seconds + told.seconds > outage.start_seconds || told.started_at === outage.started_at);
-      if (!same || told.ongoing !== outage.ongoing) this.terminal.say(describeOutage(outage));
+      if (!same || told.ongoing !== outage.ongoing || told.lost_writes?.count !== outage.lost_writes?.count)
+        this.terminal.say(describeOutage(outage, heartbeat !== undefined));
     }
     this.announced = latest;
   }

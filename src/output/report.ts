@@ -24,7 +24,10 @@ function csvRows({ by_script, scripts, latency_seconds, errors }: Result): CsvRo
 export function reportAnswer(past: PastRun, result: Result, drifted: Change[]): Answer & { course: Course } {
   const { header, notes, summary, series } = past;
   const remarks = [
-    ...notes.slice(-MAX_NOTES_SHOWN).map(({ atMs, text }) => `At ${formatClock(atMs / 1000)} ${oneLine(text)}`),
+    ...notes
+      .filter(({ mark }) => !mark)
+      .slice(-MAX_NOTES_SHOWN)
+      .map(({ atMs, text }) => `At ${formatClock(atMs / 1000)} ${oneLine(text)}`),
     ...(drifted.length > 0 ? [describeDrift(drifted)] : []),
     oneLine(
       `Started ${header.started_at} on ${header.machine.host} with seed ${header.seed}, against ${header.server.version}`,

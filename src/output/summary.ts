@@ -4,20 +4,16 @@ import type { Status, Summary } from '../results/summary.js';
 import type { Percentiles } from '../stats/figures.js';
 import { OUTCOMES } from '../stats/interval.js';
 import type { Block } from './document.js';
-import { nameOutage } from './outage-words.js';
+import { drillBlocks } from './drill.js';
 
 const MAX_ROWS = 30;
 
-export function describeOutage(outage: Status['outages'][number]): string {
-  const { start_seconds, seconds, ongoing, cause, scripts_lost, moved } = outage;
-  const length = `${formatSeconds(seconds)}${ongoing ? ' so far' : ''}`;
-  const move = moved ? ` The load moved from ${moved.from} to ${moved.to}.` : '';
-  const why = oneLine(move ? `${cause.replace(/\.$/, '')}.${move}` : cause);
-  return `At ${formatClock(start_seconds)} ${nameOutage(outage)} for ${length}, with ${plural(scripts_lost, 'script')} lost: ${why}`;
-}
-
 function times({ p50, p95, p99, max }: Percentiles): string[] {
   return [p50, p95, p99, max].map(formatSeconds);
+}
+
+function describePool({ size, read_size = 0 }: Status['pool']): string {
+  return `${plural(size - read_size, 'connection')}${read_size > 0 ? ` and ${formatNumber(read_size)} for reads` : ''}`;
 }
 
 function headline({
@@ -52,7 +48,7 @@ function figureBlocks(status: Status): Block[] {
     `Work     ${plural(status.statements, 'statement')}, ${plural(status.rows, 'row')} returned`,
     live
       ? `Pool     ${pool.size}: ${pool.busy} busy, ${pool.idle} idle, ${pool.connecting} connecting`
-      : `Pool     ${plural(pool.size, 'connection')}`,
+      : `Pool     ${describePool(pool)}`,
     ...(limit ? [`Limit    ${limit === 'connsim' ? 'connsim itself (see --workers)' : `the ${limit}`}`] : []),
   ];
   const rows = [
@@ -64,14 +60,8 @@ function figureBlocks(status: Status): Block[] {
   return [lines.join('\n'), { header: ['', 'p50', 'p95', 'p99', 'max'], rows }];
 }
 
-function outageBlocks({ outages }: Status): Block[] {
-  const lines = outages.slice(-MAX_ROWS).map(describeOutage);
-  if (outages.length > MAX_ROWS) lines.unshift(`${outages.length} outages, of which the last ${MAX_ROWS}:`);
-  return lines.length > 0 ? [lines.join('\n')] : [];
-}
-
 export function statusBlocks(status: Status): Block[] {
-  return [...figureBlocks(status), ...outageBlocks(status)];
+  return [...figureBlocks(status), ...drillBlocks(status)];
 }
 
 export function summaryBlocks(summary: Summary): Block[] {
@@ -100,12 +90,12 @@ export function summaryBlocks(summary: Summary): Block[] {
     ]),
     [1, 2, 3],
   );
-  return [...blocks, ...outageBlocks(summary)];
+  return [...blocks, ...drillBlocks(summary)];
 }
 
 /** What a live run is set to. */
 export function describeSettings({ state, rate, pool, remaining_seconds }: Status): string {
   const bounds = [...new Set([rate.qpm_low, rate.qpm_high])].map(formatNumber).join(' to ');
   const left = remaining_seconds === null ? 'until stopped' : `${formatClock(remaining_seconds)} left`;
-  return `Now ${state}: ${rate.unpaced ? 'unpaced' : `${bounds} a minute`}, ${plural(pool.size, 'connection')}, ${left}.`;
+  return `Now ${state}: ${rate.unpaced ? 'unpaced' : `${bounds} a minute`}, ${describePool(pool)}, ${left}.`;
 }

@@ -7,6 +7,8 @@ export interface Note {
   time: string;
   atMs: number;
   text: string;
+  /** The words are the operator's own. */
+  mark?: true;
 }
 
 /** All that the charts show. */

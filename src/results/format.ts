@@ -1,5 +1,7 @@
 // The lines of a run record, as docs/records.md describes them. Every later version must read what this one writes.
+import type { Beats } from '../stats/beats.js';
 import { addHistogram, emptyHistogram, type Histogram } from '../stats/histogram.js';
+import type { Role } from '../stats/hosts.js';
 import { addError, emptyInterval, type Interval, OUTCOMES, tallyOf } from '../stats/interval.js';
 import type { Outage } from '../stats/outage-reports.js';
 
@@ -41,6 +43,7 @@ const FIELDS = {
   running: 'running',
   waiting: 'waiting',
   size: 'size',
+  read_size: 'readSize',
   busy: 'busy',
   idle: 'idle',
   connecting: 'connecting',
@@ -62,6 +65,20 @@ export interface IntervalLine extends Partial<Record<keyof typeof FIELDS, number
   connect?: Packed;
   errors?: [script: string, code: string, count: number, line: number, message: string][];
   closed?: Record<string, number>;
+  hosts?: Record<
+    string,
+    [role: Role, connections: number, ok: number, failed: number, lagMs?: number | null, mostLagMs?: number | null]
+  >;
+  beats?: [
+    intervalMs: number,
+    acknowledged: number,
+    lost: number,
+    lostMs: number,
+    late: number,
+    unknown: number,
+    losses: Beats['losses'],
+    unchecked: string | null,
+  ];
   outages?: [
     id: string,
     kind: Outage['kind'],
@@ -83,6 +100,7 @@ export interface EventLine {
   time: string;
   at_ms: number;
   text: string;
+  mark?: true;
 }
 
 export type Line = Header | IntervalLine | EventLine | ({ type: 'summary' } & Record<string, unknown>);
@@ -161,6 +179,16 @@ export function encodeInterval(interval: Interval, warmup: boolean): IntervalLin
   if (interval.errors.size > 0)
     line.errors = [...interval.errors.values()].map((e) => [e.script, e.code, e.count, e.line, e.message]);
   if (interval.closed.size > 0) line.closed = Object.fromEntries(interval.closed);
+  for (const [name, { role, connections, ok, failed, lagMs, mostLagMs }] of interval.hosts) {
+    const [now, most] = [lagMs, mostLagMs].map((ms) => (ms === undefined ? null : round(ms)));
+    line.hosts ??= {};
+    line.hosts[name] =
+      (now ?? most) === null ? [role, connections, ok, failed] : [role, connections, ok, failed, now, most];
+  }
+  if (interval.beats) {
+    const { intervalMs, acknowledged, lost, lostMs, late, unknown, losses, unchecked } = interval.beats;
+    line.beats = [intervalMs, acknowledged, lost, lostMs, late, unknown, losses, unchecked ?? null];
+  }
   if (interval.outages.size > 0) {
     line.outages = [...interval.outages.values()].map((o) => [
       o.id,
@@ -193,6 +221,21 @@ export function decodeInterval(line: IntervalLine): Interval {
   for (const [script, code, count, at, message] of line.errors ?? [])
     addError(interval, { script, code, count, line: at, message });
   interval.closed = new Map(Object.entries(line.closed ?? {}));
+  for (const [name, [role, connections, ok, failed, now, most]] of Object.entries(line.hosts ?? {}))
+    interval.hosts.set(name, { role, connections, ok, failed, lagMs: now ?? undefined, mostLagMs: most ?? undefined });
+  if (line.beats) {
+    const [intervalMs, acknowledged, lost, lostMs, late, unknown, losses, unchecked] = line.beats;
+    interval.beats = {
+      intervalMs,
+      acknowledged,
+      lost,
+      lostMs,
+      late,
+      unknown,
+      losses,
+      unchecked: unchecked ?? undefined,
+    };
+  }
   for (const [id, kind, startMs, endMs, ongoing, scriptsLost, cause, ...later] of line.outages ?? []) {
     const [affects = kind === 'read_only' ? 'writes' : 'all', seenFromMs = startMs, seenToMs = endMs, moved] = later;
     const times = { startMs, endMs, seenFromMs, seenToMs };

@@ -80,14 +80,17 @@ async function writeMerged(runs: PastRun[], writer: RecordWriter): Promise<void>
       const { value, done } = await source.entries.next();
       if (done) return;
       if ('interval' in value) source.head = value;
-      else if ('note' in value) writer.note({ ...value.note, text: `shard ${source.shard}: ${value.note.text}` });
+      else if ('note' in value) {
+        const { note } = value;
+        writer.note(note.mark ? note : { ...note, text: `shard ${source.shard}: ${note.text}` });
+      }
     }
   };
   // All of the warm-up comes before all of the rest.
   const placeOf = ({ head }: Source): number =>
     head ? boundaryAfter(head.interval.startMs) - (head.warmup ? 2 ** 50 : 0) : Number.POSITIVE_INFINITY;
   // A shard keeps its pool's size once it has ended, and one that was restarted counts once.
-  const sizes = new Map<number, number>();
+  const latest = new Map<number, Interval>();
   const outageClock = new OutageClock();
   for (const source of sources) await advance(source);
   let endMs = Math.min(...sources.map(({ head }) => head?.interval.startMs ?? Number.POSITIVE_INFINITY));
@@ -98,14 +101,19 @@ async function writeMerged(runs: PastRun[], writer: RecordWriter): Promise<void>
       const own = emptyInterval(endMs);
       // The scripts that a cut-off shard had under way stay on the ledger.
       if (source.last) Object.assign(own, { running: source.last.running, waiting: source.last.waiting });
+      own.beats = source.last?.beats;
       for (; source.head && placeOf(source) === place; await advance(source)) {
         source.last = source.head.interval;
         append(own, source.last);
-        sizes.set(source.shard, source.last.size);
+        latest.set(source.shard, source.last);
       }
       combine(sum, own);
     }
-    sum.size = [...sizes.values()].reduce((all, size) => all + size, 0);
+    const added = (figure: (last: Interval) => number): number =>
+      [...latest.values()].reduce((all, last) => all + figure(last), 0);
+    sum.size = added(({ size }) => size);
+    sum.readSize = added(({ readSize }) => readSize);
+    for (const [name, host] of sum.hosts) host.connections = added(({ hosts }) => hosts.get(name)?.connections ?? 0);
     writer.interval(outageClock.count(sum), place < 0);
     endMs = sum.endMs;
   }

@@ -3,6 +3,7 @@ import { achieved, outcomes, type Percentiles, percentiles, perMinute, rounded }
 import { quantileMs } from '../stats/histogram.js';
 import { type ErrorTally, ended, type Interval, type Outcome, overall, type Tally } from '../stats/interval.js';
 import type { Outage } from '../stats/outage-reports.js';
+import { type Drill, drillOf, type Mark, toSeconds } from './drill.js';
 
 export type State = 'starting' | 'running' | 'paused' | 'stopping' | 'finished';
 
@@ -10,7 +11,7 @@ export type State = 'starting' | 'running' | 'paused' | 'stopping' | 'finished';
 export type Limit = 'database' | 'pool' | 'connsim' | null;
 
 /** The body of `GET /status`. Its fields are public: add to them, and change none. */
-export interface Status {
+export interface Status extends Drill {
   state: State;
   run_id: string;
   server: string;
@@ -25,24 +26,13 @@ export interface Status {
   scripts: Record<'scheduled' | Outcome | 'running' | 'waiting', number>;
   statements: number;
   rows: number;
-  pool: { size: number; busy: number; idle: number; connecting: number };
+  /** Of both pools together. `read_size` is the second one's part of the size. */
+  pool: { size: number; busy: number; idle: number; connecting: number; read_size?: number };
   latency_seconds: Percentiles;
   lag_seconds: Percentiles;
   wait_seconds: Percentiles;
   service_seconds: Percentiles;
   limit: Limit;
-  outages: {
-    kind: Outage['kind'];
-    affects: Outage['affects'];
-    started_at: string;
-    start_seconds: number;
-    seconds: number;
-    ongoing: boolean;
-    cause: string;
-    scripts_lost: number;
-    /** Where the load moved to another host. */
-    moved?: { from: string; to: string };
-  }[];
 }
 
 export interface ScriptSummary extends Record<Outcome, number> {
@@ -74,6 +64,7 @@ export interface Context {
   scheduledUntilMs?: number;
   /** Scripts on the ledger that came due in the warm-up. */
   carried?: number;
+  marks?: Mark[];
 }
 
 /** The queue that an outage leaves behind says nothing about the pool's size. */
@@ -102,16 +93,14 @@ export function statusOf(total: Interval, context: Context, all = overall(total)
     scheduled - (context.carried ?? 0),
     (context.scheduledUntilMs ?? total.endMs) - total.startMs,
   );
-  const wallClock = (ms: number): string => new Date((startedAtMs ?? 0) + ms).toISOString();
   const remainingMs = state === 'stopping' || state === 'finished' ? 0 : Math.max(0, context.lengthMs - total.endMs);
   const outages = joinOutages(total.outages.values());
-  const toSeconds = (ms: number): number => Math.round(ms) / 1000;
   return {
     state,
     run_id: context.runId,
     server: context.server,
     server_version: context.serverVersion,
-    started_at: startedAtMs === undefined ? null : wallClock(0),
+    started_at: startedAtMs === undefined ? null : new Date(startedAtMs).toISOString(),
     elapsed_seconds: toSeconds(total.endMs),
     remaining_seconds: Number.isFinite(remainingMs) ? toSeconds(remainingMs) : null,
     measured_seconds: toSeconds(total.endMs - total.startMs),
@@ -126,23 +115,13 @@ export function statusOf(total: Interval, context: Context, all = overall(total)
     scripts: { scheduled, ...outcomes(all), running, waiting },
     statements: total.statements,
     rows: total.rows,
-    pool: { size, busy, idle, connecting },
+    pool: { size, busy, idle, connecting, read_size: total.readSize || undefined },
     latency_seconds: percentiles(all.latency),
     lag_seconds: percentiles(total.lag),
     wait_seconds: percentiles(total.wait),
     service_seconds: percentiles(all.service),
     limit: limitOf(window, windowTally, settings.unpaced, outages.find(({ ongoing }) => ongoing) ?? outages.at(-1)),
-    outages: outages.map(({ kind, affects, startMs, endMs, ongoing, cause, scriptsLost, moved }) => ({
-      kind,
-      affects,
-      started_at: wallClock(startMs),
-      start_seconds: toSeconds(startMs),
-      seconds: toSeconds(endMs - startMs),
-      ongoing,
-      cause,
-      scripts_lost: scriptsLost,
-      moved: moved && { from: moved[0], to: moved[1] },
-    })),
+    ...drillOf(total, outages, context.marks ?? [], startedAtMs ?? 0),
   };
 }
 

@@ -22,6 +22,8 @@ const NAMES = [
   'lag_p99',
   'service_p99',
   'outage',
+  'lost_writes',
+  'replica_lag',
   'qpm',
   ...Object.keys(COUNTS),
 ];
@@ -53,12 +55,12 @@ export function parseThreshold(text: string): Threshold {
     throw badInput(`'${text}' is not a threshold`, "Write it like 'p99<50ms', in quotes, or the shell takes the <.");
   }
   const measure = name.toLowerCase();
-  const isTime = TIME.test(measure) || measure === 'outage';
+  const isTime = TIME.test(measure) || measure === 'outage' || measure === 'replica_lag';
   if (!isTime && !NAMES.includes(measure))
     throw badInput(`unknown measure '${name}'`, `${didYouMean(measure, NAMES)}There are ${NAMES.join(', ')}.`);
-  if (script && /^(wait|lag|service|outage)/.test(measure))
+  if (script && /^(wait|lag|service|outage|lost_writes|replica_lag)/.test(measure))
     throw badInput(`${measure} is for the whole run`, 'Leave the script out.');
-  const unit = isTime ? 'seconds' : amount.endsWith('%') && measure !== 'qpm' ? 'share' : 'count';
+  const unit = isTime ? 'seconds' : amount.endsWith('%') && measure in COUNTS ? 'share' : 'count';
   const limit =
     unit === 'seconds'
       ? /[a-z]$|^0$/i.test(amount)
@@ -78,11 +80,18 @@ function histogramFor(part: string | undefined, tally: Tally, total: Interval): 
   return part === 'wait' || part === 'lag' ? total[part] : part ? tally.service : tally.latency;
 }
 
+function mostLagSeconds({ hosts, beats }: Interval): number | null {
+  const lags = [...hosts.values()].flatMap(({ mostLagMs }) => mostLagMs ?? []);
+  return lags.length > 0 && beats?.acknowledged ? Math.max(...lags) / 1000 : null;
+}
+
 function measured(threshold: Threshold, total: Interval): number | null {
   const { measure, unit } = threshold;
   const tally = tallyFor(threshold, total);
   if (!tally || ended(tally) === 0) return null;
   if (measure === 'outage') return outageMsOf(total) / 1000;
+  if (measure === 'lost_writes') return total.beats?.acknowledged ? total.beats.lost : null;
+  if (measure === 'replica_lag') return mostLagSeconds(total);
   if (measure === 'qpm') return perMinute(achieved(tally), total.endMs - total.startMs);
   const count = COUNTS[measure]?.(tally);
   if (count !== undefined) return unit === 'share' ? count / ended(tally) : count;
@@ -102,9 +111,10 @@ function holds(value: number, { operator, limit }: Threshold): boolean {
 }
 
 /** `lacking` says what the data lacks. Then, as with no data at all, nothing passes. */
-export function judge(thresholds: Threshold[], total: Interval, lacking?: string): Verdict[] {
+export function judge(thresholds: Threshold[], total: Interval, lackingAll?: string): Verdict[] {
   return thresholds.map((threshold) => {
     const { text, limit, unit } = threshold;
+    const lacking = lackingAll ?? (threshold.measure === 'lost_writes' ? total.beats?.unchecked : undefined);
     const value = measured(threshold, total);
     const show = { seconds: formatSeconds, share: formatPercent, count: formatNumber }[unit];
     const met = value !== null && holds(value, threshold);
@@ -122,8 +132,10 @@ export function isLost(threshold: Threshold, total: Interval, mostToCome: number
   const tally = tallyFor(threshold, total);
   if (value === null || !tally || operator[0] === '>' || value < limit || holds(value, threshold) || measure === 'qpm')
     return false;
+  // Beats that are missing now may yet arrive.
+  if (measure === 'lost_writes') return false;
   if (unit === 'share') return (value * ended(tally)) / (ended(tally) + mostToCome) > limit;
-  if (unit === 'count' || measure === 'outage' || measure.endsWith('max')) return true;
+  if (unit === 'count' || measure === 'outage' || measure === 'replica_lag' || measure.endsWith('max')) return true;
   const [, part, percent] = TIME.exec(measure) ?? [];
   const histogram = histogramFor(part, tally, total);
   const mostInAll = histogram.count + mostToCome;

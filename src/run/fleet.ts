@@ -1,6 +1,7 @@
 import { EXIT, Failure, type Problem, problemsOf } from '../base/problem.js';
 import type { Invocation } from '../config/settings.js';
 import type { Terminal } from '../output/terminal.js';
+import { marksOf } from '../results/drill.js';
 import { decodeInterval, type IntervalLine } from '../results/format.js';
 import { type Status, type Summary, summaryOf } from '../results/summary.js';
 import { combine } from '../stats/interval.js';
@@ -60,6 +61,7 @@ function sumOf(first: WithTotals<Status>, answers: WithTotals<Status>[]): Summar
     startedAtMs: first.started_at === null ? undefined : Date.parse(first.started_at),
     lengthMs: (first.elapsed_seconds + (first.remaining_seconds ?? Number.POSITIVE_INFINITY)) * 1000,
     warmingUp: first.warming_up,
+    marks: marksOf(answers.flatMap(({ marks }) => marks ?? [])),
     settings: { qpmLow, qpmHigh, unpaced, seed: first.seed ?? '' },
   });
   const rate = {

@@ -100,7 +100,7 @@ export class LiveRun {
     const { run, terminal, settings, service } = this;
     terminal.say(describeTarget(settings));
     run.on('warning', (problem) => terminal.warn(problem));
-    run.on('note', ({ time, text }) => terminal.say(`${time} ${text}`));
+    run.on('note', ({ time, text, mark }) => terminal.say(`${time} ${mark ? 'mark: ' : ''}${text}`));
     await this.takePlace();
     await openPool(run, terminal);
     if (run.state !== 'starting') return run.finished.then(() => this.verdict());

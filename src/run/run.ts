@@ -4,16 +4,17 @@ import { cannotRun, onceEach, type Problem } from '../base/problem.js';
 import { newRunId } from '../base/run-id.js';
 import { formatClock, formatSeconds, LONGEST_TIMER_MS, plural } from '../base/units.js';
 import { deferred } from '../base/waiting.js';
-import { applyChange } from '../config/change.js';
-import type { Settings } from '../config/settings.js';
+import { applyChange, readMark } from '../config/change.js';
+import { forReaders, type Settings } from '../config/settings.js';
 import { checkCapacity } from '../db/connect/capacity.js';
-import { poolFallsShort } from '../db/connect/explain.js';
+import { cannotBeat, poolFallsShort } from '../db/connect/explain.js';
 import { SqlError } from '../db/wire/errors.js';
 import { Engine } from '../engine/engine.js';
 import { lengthMs } from '../engine/schedule.js';
 import { monotonicMs, type ScriptError, type Shard, type ShardListener } from '../engine/shard.js';
 import { portion } from '../pace/pace.js';
 import type { Note } from '../results/course.js';
+import { MAX_MARKS, type Mark, toSeconds } from '../results/drill.js';
 import { type Context, type State, type Status, type Summary, statusOf, summaryOf } from '../results/summary.js';
 import { percentiles } from '../stats/figures.js';
 import { combine, type Interval, overall, type Place } from '../stats/interval.js';
@@ -47,6 +48,7 @@ export class Run extends EventEmitter<Events> {
   private readonly shards: Shard[];
   private readonly outageClock = new OutageClock();
   private readonly ending = deferred();
+  private marks: Mark[] = [];
   private shardsDone = 0;
   private originMs = 0;
   private scheduledUntilMs: number | undefined;
@@ -85,8 +87,9 @@ export class Run extends EventEmitter<Events> {
   /** Opens every connection, or closes those it got and throws a `Failure`. */
   async open(): Promise<void> {
     const { settings } = this;
-    const size = portion(settings.connections, settings.shard);
-    checkCapacity(settings, size);
+    const own = (pool: Settings): Settings => ({ ...pool, connections: portion(pool.connections, settings.shard) });
+    const pools = { writer: own(settings), reader: own(forReaders(settings)) };
+    checkCapacity(settings, pools.writer.connections + (settings.readHosts ? pools.reader.connections : 0));
     if (Date.now() >= (settings.startAtMs ?? Number.POSITIVE_INFINITY) + lengthMs(settings)) {
       throw cannotRun(
         'the run that --start-at describes is already over',
@@ -102,8 +105,10 @@ export class Run extends EventEmitter<Events> {
     if (!error) return;
     this.stop();
     await this.finished;
+    const cause = new SqlError(error.code, error.message);
+    if (error.of === 'heartbeat') throw cannotBeat(cause);
     const given = opened.reduce((sum, { connections }) => sum + connections, 0);
-    throw poolFallsShort({ ...settings, connections: size }, new SqlError(error.code, error.message), given);
+    throw poolFallsShort(pools[error.of], cause, given, error.of === 'reader');
   }
 
   /** Starts the clock, now or at `--start-at`. A shard that is late for that joins the curve where it now is. */
@@ -138,6 +143,18 @@ export class Run extends EventEmitter<Events> {
     this.state = paused ? 'paused' : 'running';
     for (const shard of this.shards) shard.change(settings, paused, atMs);
     if (description) this.note(description);
+  }
+
+  /** Notes an operator's own step. Throws a `Failure` if the request has no text. */
+  mark(request: unknown): void {
+    const note = {
+      time: new Date().toISOString(),
+      atMs: Math.round(this.nowMs()),
+      text: readMark(request),
+      mark: true as const,
+    };
+    this.marks = [...this.marks, { at_seconds: toSeconds(note.atMs), text: note.text }].slice(-MAX_MARKS);
+    this.emit('note', note);
   }
 
   /** Reads the scripts again. Throws a `Failure`, and keeps the old ones, if the new are faulty. */
@@ -216,6 +233,7 @@ export class Run extends EventEmitter<Events> {
       scheduledUntilMs,
       carried: this.totals.carried,
       recent,
+      marks: this.marks,
       lengthMs: lengthMs(settings),
     };
   }

@@ -15,6 +15,7 @@ export function subjectOf(run: Run, live: Pick<Subject, 'metrics' | 'stop' | 're
     status: () => run.refresh().then(() => run.status()),
     totals: () => ({ seed: run.settings.seed, totals: encodeInterval(run.totals.measured, false) }),
     change: (request) => run.change(request),
+    mark: (request) => run.mark(request),
     reload: () => run.reload(),
     async snapshot(final) {
       await (final ? live.result : run.refresh());

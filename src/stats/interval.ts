@@ -1,4 +1,6 @@
+import { type Beats, combineBeats } from './beats.js';
 import { addHistogram, emptyHistogram, type Histogram } from './histogram.js';
+import { addHosts, type Hosts } from './hosts.js';
 import { noteOutages, type Outage } from './outage-reports.js';
 
 export const OUTCOMES = ['ok', 'error', 'timeout', 'dropped', 'cancelled'] as const;
@@ -21,8 +23,21 @@ export interface ErrorTally {
 
 export const COUNTERS = ['scheduled', 'statements', 'rows', 'connectFailures'] as const;
 export const HISTOGRAMS = ['lag', 'wait', 'connect'] as const;
-/** `overdue` counts the running scripts that are held up in a way that may prove to be an outage. */
-export const GAUGES = ['targetQpm', 'running', 'waiting', 'overdue', 'size', 'busy', 'idle', 'connecting'] as const;
+/**
+ * `overdue` counts the running scripts that are held up in a way that may prove to be an outage.
+ * `readSize` is the part of `size` that is the second pool's.
+ */
+export const GAUGES = [
+  'targetQpm',
+  'running',
+  'waiting',
+  'overdue',
+  'size',
+  'readSize',
+  'busy',
+  'idle',
+  'connecting',
+] as const;
 
 /** Where the load is: the address, and what tells its server from others behind that. */
 export interface Place {
@@ -50,6 +65,8 @@ export interface Interval
   /** Time that was found in this interval to have been in an outage. It is counted for all shards together. */
   outageMs: number;
   place: Place | undefined;
+  hosts: Hosts;
+  beats: Beats | undefined;
   /** Time in which connsim's busiest thread was at work. */
   workingMs: number;
 }
@@ -70,6 +87,7 @@ export function emptyInterval(startMs: number): Interval {
     waiting: 0,
     overdue: 0,
     size: 0,
+    readSize: 0,
     busy: 0,
     idle: 0,
     connecting: 0,
@@ -79,6 +97,8 @@ export function emptyInterval(startMs: number): Interval {
     outages: new Map(),
     outageMs: 0,
     place: undefined,
+    hosts: new Map(),
+    beats: undefined,
     workingMs: 0,
   };
 }
@@ -146,6 +166,8 @@ export function append(into: Interval, next: Interval): Interval {
   addEvents(into, next);
   for (const gauge of GAUGES) into[gauge] = next[gauge];
   into.place = next.place;
+  into.beats = next.beats ?? into.beats;
+  addHosts(into.hosts, next.hosts, 'later');
   into.outageMs += next.outageMs;
   into.workingMs += next.workingMs;
   return into;
@@ -156,6 +178,8 @@ export function combine(into: Interval, beside: Interval): Interval {
   addEvents(into, beside);
   for (const gauge of GAUGES) into[gauge] += beside[gauge];
   into.place ??= beside.place;
+  into.beats = combineBeats(into.beats, beside.beats);
+  addHosts(into.hosts, beside.hosts, 'beside');
   into.outageMs = Math.max(into.outageMs, beside.outageMs);
   into.workingMs = Math.max(into.workingMs, beside.workingMs);
   return into;
@@ -165,6 +189,8 @@ export function combine(into: Interval, beside: Interval): Interval {
 export function carryOver(last: Interval): Interval {
   const next = emptyInterval(last.endMs);
   for (const gauge of GAUGES) next[gauge] = last[gauge];
+  for (const [name, host] of last.hosts) next.hosts.set(name, { ...host, ok: 0, failed: 0, mostLagMs: undefined });
+  next.beats = last.beats;
   next.scheduled = last.running + last.waiting;
   return next;
 }

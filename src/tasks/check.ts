@@ -1,5 +1,6 @@
 import { oneLine } from '../base/problem.js';
 import { formatNumber, formatPercent, plural } from '../base/units.js';
+import type { Settings } from '../config/settings.js';
 import { sample } from '../workload/sample.js';
 import type { Workload } from '../workload/workload.js';
 
@@ -14,17 +15,22 @@ function shown(line: number, sql: string): string {
 }
 
 /** Each script with its share and sample statements, for programs and for people. */
-export function checkWorkload({ directory, scripts, defines }: Workload, seed: string): { json: object; text: string } {
+export function checkWorkload(
+  { directory, scripts, defines }: Workload,
+  { seed, readHosts }: Settings,
+): { json: object; text: string } {
   const totalWeight = scripts.reduce((sum, { weight }) => sum + weight, 0);
   const described = scripts.map((script) => ({
     script: script.name,
     share: script.weight > 0 ? script.weight / totalWeight : 0,
     qpm: script.qpm ?? null,
     stage: script.stage ?? null,
+    on: script.stage ? 'writer' : script.on,
     statements: sample(script, seed).map(({ line, text }) => ({ line, sql: text })),
   }));
   const constants = [...defines].map(([name, value]) => [name, String(value)]);
-  const sections = described.map(({ script, share, qpm, stage, statements }, at) => {
+  const showsPools = readHosts !== undefined || scripts.some(({ placed }) => placed);
+  const sections = described.map(({ script, share, qpm, stage, on, statements }, at) => {
     const roles = [
       ...(share > 0 ? [`${formatPercent(share)} of the picks`] : []),
       ...(qpm && !stage ? [`${formatNumber(qpm)} a minute of its own`] : []),
@@ -32,7 +38,7 @@ export function checkWorkload({ directory, scripts, defines }: Workload, seed: s
     ];
     const size = scripts[at]?.program ? 'JavaScript' : plural(statements.length, 'statement');
     const loops = scripts[at]?.steps.some(({ kind }) => kind === 'repeat') ? ', each repeat shown once' : '';
-    const heading = `${oneLine(script)}: ${roles.join(' and ') || 'never picked'}, ${size}${loops}`;
+    const heading = `${oneLine(script)}: ${roles.join(' and ') || 'never picked'}, ${size}${loops}${showsPools ? `, on the ${on}` : ''}`;
     return [heading, ...statements.map(({ line, sql }) => shown(line, sql))].join('\n');
   });
   if (constants.length > 0) sections.push(`Constants: ${constants.map((pair) => pair.join('=')).join(' ')}`);

@@ -27,8 +27,8 @@ export interface Surroundings {
   problems: Problem[];
 }
 
-const DIRECTIVES = ['weight', 'let', 'define', 'sleep', 'qpm', 'stage', 'repeat', 'end'];
-const FOR_PROGRAMS = ['weight', 'define', 'qpm', 'stage'];
+const DIRECTIVES = ['weight', 'let', 'define', 'sleep', 'qpm', 'stage', 'on', 'repeat', 'end'];
+const FOR_PROGRAMS = ['weight', 'define', 'qpm', 'stage', 'on'];
 
 /** Turns a file's statements and directives into the steps of a script. */
 export function compile(file: ScriptFile, surroundings: Surroundings): Script {
@@ -47,7 +47,18 @@ class Compiler {
     private readonly surroundings: Surroundings,
   ) {
     const { name, path, digest, encoding } = file;
-    this.script = { name, path, digest, encoding, weight: 1, steps: [], onlyReads: !isProgram(name), readOnly: false };
+    this.script = {
+      name,
+      path,
+      digest,
+      encoding,
+      weight: 1,
+      steps: [],
+      onlyReads: !isProgram(name),
+      on: 'writer',
+      placed: false,
+      readOnly: false,
+    };
     this.names = new Map([...surroundings.defines].map(([key, value]) => [key, constant(value)]));
   }
 
@@ -63,6 +74,9 @@ class Compiler {
     }
     while (this.loops.length > 0) this.end(0);
     if (script.stage || (script.qpm !== undefined && !this.said.has('weight'))) script.weight = 0;
+    if (!script.placed && script.onlyReads && !script.stage) script.on = 'reader';
+    // Of a JavaScript script, only its own word is known.
+    if (isProgram(script.name) && script.on === 'reader') script.onlyReads = true;
     return script;
   }
 
@@ -88,6 +102,13 @@ class Compiler {
 
   private property(word: string, text: string, line: number): void {
     if (this.said.has(word)) throw badInput(`${word} is given twice`, 'Keep one of the two.');
+    if (word === 'on') {
+      const on = text.toLowerCase();
+      if (on !== 'writer' && on !== 'reader')
+        throw badInput(`there is no pool '${text}'`, 'Write on writer or on reader.');
+      Object.assign(this.script, { on, placed: true });
+      return;
+    }
     if (word === 'stage') {
       const stage = text.toLowerCase();
       if (stage !== 'prepare' && stage !== 'teardown') {

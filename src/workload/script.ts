@@ -63,6 +63,9 @@ export interface Script {
   encoding: 'utf8' | 'latin1';
   /** It is sure to write nothing and to lock nothing. */
   onlyReads: boolean;
+  /** Where `--read-host` gives a choice: the pool that it goes to, and whether a directive says so. */
+  on: 'writer' | 'reader';
+  placed: boolean;
   /** It asks for read-only transactions itself, so a refused write says nothing about the server. */
   readOnly: boolean;
 }

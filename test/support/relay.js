@@ -7,6 +7,8 @@ export class Relay {
   silent = false;
   /** Sees each chunk from a backend, and gives the bytes to pass on. */
   rewrite = (chunk) => chunk;
+  /** How long each chunk from a backend is held. */
+  delayMs = 0;
   accepted = 0;
   #sockets = new Set();
 
@@ -25,9 +27,10 @@ export class Relay {
     this.#watch(client);
     if (this.silent) return client.resume();
     const server = this.#watch(connect(backend.port, '127.0.0.1'));
+    const pass = (chunk) => (this.delayMs ? setTimeout(() => client.write(chunk), this.delayMs) : client.write(chunk));
     client.on('data', (chunk) => this.silent || server.write(chunk)).on('close', () => this.silent || server.end());
     server
-      .on('data', (chunk) => this.silent || client.write(this.rewrite(chunk)))
+      .on('data', (chunk) => this.silent || pass(this.rewrite(chunk)))
       .on('close', () => this.silent || client.end());
   }
 

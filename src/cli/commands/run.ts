@@ -7,6 +7,8 @@ import { acceptWorkload, askPassword, type Command, gather } from '../inputs.js'
 import { performRun } from '../perform-run.js';
 
 export const run: Command = async (invocation, terminal) => {
+  if (invocation.settings.demo === 'failover')
+    (await import('../../demo/failover.js')).applyFailoverDefaults(invocation);
   if (!invocation.settings.demo) await gather(invocation.problems, () => new Login(invocation.settings));
   await gather(invocation.problems, () => checkRecordPath(invocation.settings));
   await gather(invocation.problems, () => readThresholds(invocation.settings.thresholds));

@@ -1,5 +1,5 @@
 import { EXIT } from '../../base/problem.js';
-import { contradictions } from '../../config/settings.js';
+import { contradictions } from '../../config/contradictions.js';
 import { sweepAnswer } from '../../output/sweep.js';
 import { sweepPlots } from '../../page/plots.js';
 import { planOutput, present } from '../../page/present.js';

@@ -1,5 +1,4 @@
 import { EXIT, oneLine, problemsOf } from '../../base/problem.js';
-import { describeEndpoint } from '../../db/connect/endpoints.js';
 import { connectOnce } from '../../db/connect/explain.js';
 import type { Command } from '../inputs.js';
 import { withServer } from '../target.js';
@@ -9,7 +8,7 @@ export const test: Command = async (invocation, terminal) => {
   try {
     await withServer(invocation, async (settings) => {
       const connection = await connectOnce(settings);
-      terminal.result(`server ${oneLine(connection.version)} at ${describeEndpoint(connection.endpoint)}`);
+      terminal.result(`server ${oneLine(connection.version)} at ${connection.endpoint.name}`);
       await connection.close();
     });
   } catch (error) {

@@ -1,9 +1,10 @@
 import { cannotRun, type Failure } from '../../base/problem.js';
 import { formatNumber } from '../../base/units.js';
 import type { Settings } from '../../config/settings.js';
+import { BEAT_TABLE } from '../session/beat-table.js';
 import type { Connection } from '../session/connection.js';
 import { isConnectionLimit, type SqlError } from '../wire/errors.js';
-import { describeEndpoint, endpointsOf } from './endpoints.js';
+import { endpointsOf } from './endpoints.js';
 import { Servers } from './servers.js';
 
 const NO_SERVER =
@@ -34,7 +35,9 @@ const REMEDIES: Record<string, string> = {
 };
 
 export function describeServers(settings: Settings): string {
-  return endpointsOf(settings).map(describeEndpoint).join(', ');
+  return endpointsOf(settings)
+    .map(({ name }) => name)
+    .join(', ');
 }
 
 /** Why no connection could be opened, and what to do. */
@@ -45,12 +48,25 @@ export function cannotConnect(settings: Settings, error: SqlError): Failure {
   return cannotRun(`cannot connect to ${describeServers(settings)}: ${error.describe()}`, remedy);
 }
 
-export function poolFallsShort(settings: Settings, error: SqlError, given: number): Failure {
+export function poolFallsShort(settings: Settings, error: SqlError, given: number, readers = false): Failure {
+  if (given === 0 && readers)
+    return cannotRun(
+      `cannot connect to ${describeServers(settings)}: ${error.describe()}`,
+      'Check --read-host, or leave it out.',
+    );
   if (given === 0) return cannotConnect(settings, error);
   return cannotRun(
     `the server gave only ${formatNumber(given)} of ${formatNumber(settings.connections)} connections: ${error.message}`,
-    REMEDIES[error.code] ?? "Lower --connections, or raise max_connections (and the account's max_user_connections).",
+    REMEDIES[error.code] ??
+      `Lower --${readers ? 'read-' : ''}connections, or raise max_connections (and the account's max_user_connections).`,
   );
+}
+
+export function cannotBeat(error: SqlError): Failure {
+  const remedy = isConnectionLimit(error)
+    ? 'The heartbeat needs a connection beside the pool: lower --connections, or raise max_connections.'
+    : `It needs a server that takes writes, and SELECT, INSERT, UPDATE, DELETE and CREATE on the table ${BEAT_TABLE}.`;
+  return cannotRun(`--heartbeat cannot write its beats: ${error.describe()}`, remedy);
 }
 
 /** One connection, or a `Failure` with the cause and the remedy. */

@@ -1,7 +1,6 @@
 import type { Connection } from '../session/connection.js';
 import { byName, ifAllowed } from '../session/identity.js';
 import type { Endpoint } from '../wire/link.js';
-import { describeEndpoint } from './endpoints.js';
 
 const READ_ONLY = ['read_only', 'innodb_read_only', 'tx_read_only', 'transaction_read_only'];
 const VARIABLES = [...READ_ONLY, 'wsrep_on', 'server_uuid', 'group_replication_group_name'];
@@ -26,7 +25,7 @@ export interface Health {
 
 /** Tells one server from another, also behind one address. */
 export function placeOf({ identity, endpoint }: Connection): string {
-  return identity?.server ?? describeEndpoint(endpoint);
+  return identity?.server ?? endpoint.name;
 }
 
 async function show(connection: Connection, what: string, names: string[]): Promise<Record<string, string>> {
@@ -65,6 +64,8 @@ export async function askHealth(connection: Connection, stuck: Connection[] | un
   const rowLocks = waits.length > 0 && Number(status.Innodb_row_lock_current_waits) > 0;
   const causes = atCommit.length > 0 ? atCommit : atLock.length > 0 ? atLock : rowLocks ? ['a row is locked'] : waits;
   const fault = galera ? galeraFault(status) : undefined;
+  // A node that has been told to refuse work still says that it is ready.
+  if (galera && !fault) await connection.request('DO 0');
   // A node says that it is ready for some seconds after its cluster has come to a stop. This waits for the cluster.
   if (galera && !fault && stuck === undefined) await connection.request(CAUSAL_READ);
   const inGroup = Boolean(variables.group_replication_group_name);

@@ -19,6 +19,12 @@ export class Servers {
   readonly endpoints: Endpoint[];
   /** Where new connections go first. */
   preferred: Endpoint;
+  /** Set while connections are spread: the hosts to spread them over. */
+  spreadOver: Endpoint[] | undefined;
+  /** When each host last refused a connection. */
+  readonly refusedMs = new Map<Endpoint, number>();
+  /** The connections that `connect` has given or is opening, by host. */
+  private readonly load = new Map<Endpoint, number>();
   private readonly login: Login;
   private readonly opening = new Map<Link, Endpoint>();
   private attempts = 0;
@@ -38,12 +44,18 @@ export class Servers {
     // The preference may change while one is tried.
     const next = (): Endpoint | undefined => this.inOrder().find((endpoint) => !failed.has(endpoint));
     for (let endpoint = next(); endpoint; endpoint = next()) {
+      const count = this.count.bind(this, endpoint);
+      count(1);
       try {
         const connection = await this.connectTo(endpoint);
+        connection.onGone = () => count(-1);
+        if (connection.lost) count(-1);
         if (failed.has(this.preferred)) this.preferred = endpoint;
         return connection;
       } catch (error) {
+        count(-1);
         failed.add(endpoint);
+        this.refusedMs.set(endpoint, performance.now());
         // What a server said tells more than another's silence.
         if (!failure?.showsServer && (!failure || (error as SqlError).showsServer)) failure = error as SqlError;
       }
@@ -122,7 +134,11 @@ export class Servers {
   /** Sends new connections to this host, those too that are waiting for another to answer. */
   moveTo(endpoint: Endpoint): void {
     this.preferred = endpoint;
-    for (const [link, other] of this.opening) if (other !== endpoint) link.destroy();
+    for (const other of this.endpoints) if (other !== endpoint) this.stopCalling(other);
+  }
+
+  stopCalling(endpoint: Endpoint): void {
+    for (const [link, called] of this.opening) if (called === endpoint) link.destroy();
   }
 
   /** The settings that most often explain why two runs differ. None, where the server will not say. */
@@ -138,7 +154,13 @@ export class Servers {
     for (const link of this.opening.keys()) link.destroy();
   }
 
+  private count(endpoint: Endpoint, step: number): void {
+    this.load.set(endpoint, (this.load.get(endpoint) ?? 0) + step);
+  }
+
+  /** The order in which a new connection tries the hosts. */
   inOrder(): Endpoint[] {
+    if (this.spreadOver) return this.spreadOver.toSorted((a, b) => (this.load.get(a) ?? 0) - (this.load.get(b) ?? 0));
     return [this.preferred, ...this.endpoints.filter((endpoint) => endpoint !== this.preferred)];
   }
 

@@ -23,6 +23,8 @@ export interface Complaint {
 }
 
 export interface FailoverListener {
+  /** The pool's connections, and any that go with them. */
+  connections(): Connection[];
   complaint(): Complaint | undefined;
   /** What the server in use says that its scripts wait for, or why it can do no work. */
   explained(words: string, admitsFault: boolean): void;
@@ -110,11 +112,14 @@ export class Failover {
   }
 
   private async search(complaint: Complaint): Promise<void> {
-    const troubled = this.refusing.size > 0 ? [...this.refusing] : this.pool.connections();
+    const troubled = this.refusing.size > 0 ? [...this.refusing] : this.listener.connections();
     const places = new Set(troubled.map(placeOf));
     const home = (complaint.stuck[0] ?? troubled[0])?.endpoint ?? this.servers.preferred;
+    const askedMs = performance.now();
     const answers = this.askAll(complaint.out ? this.servers.inOrder() : [home], home, complaint.stuck);
     const atHome = await answers.get(home);
+    // After a suspend, its answer may have yet to be read.
+    if (!atHome && performance.now() - askedMs > 2 * PATIENCE_MS) return;
     // Behind a proxy, a new connection may reach another server than the one in trouble.
     const own = isHealth(atHome) && places.size > 0 && !places.has(atHome.place) ? undefined : atHome;
     this.passOn(own);
@@ -161,12 +166,12 @@ export class Failover {
   ): Promise<void> {
     const { pool, listener } = this;
     const silent = new Set<Endpoint>();
-    for (const endpoint of new Set(pool.connections().map((connection) => connection.endpoint))) {
+    for (const endpoint of new Set(listener.connections().map((connection) => connection.endpoint))) {
       if (!(await answers.get(endpoint))) silent.add(endpoint);
     }
     this.servers.moveTo(to.endpoint);
     // The idle ones go too, before each has failed a script of its own.
-    for (const connection of pool.connections()) {
+    for (const connection of listener.connections()) {
       const { endpoint } = connection;
       const place = placeOf(connection);
       const elsewhere = place !== to.place && (troubled.has(place) || endpoint !== to.endpoint);

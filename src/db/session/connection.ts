@@ -37,6 +37,8 @@ export class Connection implements Receiver {
   /** Why the connection can no longer be used. */
   lost: SqlError | undefined;
   onLost: (() => void) | undefined;
+  /** Called after that, for whoever counts the connections to its host. */
+  onGone: (() => void) | undefined;
   readonly session: SessionState;
   readonly version: string;
   readonly tracksSession: boolean;
@@ -169,6 +171,7 @@ export class Connection implements Receiver {
     this.lost = error;
     this.link.destroy();
     this.onLost?.();
+    this.onGone?.();
     this.settle(error);
   }
 

@@ -26,6 +26,10 @@ export class SessionState {
     return (this.reader.status & STATUS.inTransaction) !== 0;
   }
 
+  get autocommits(): boolean {
+    return (this.reader.status & STATUS.autocommit) !== 0;
+  }
+
   /** Whether a transaction has been open since the last script ended, even if it is no longer. */
   get sawTransaction(): boolean {
     return ((this.reader.status | this.reader.changedStatus) & STATUS.inTransaction) !== 0;

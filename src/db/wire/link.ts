@@ -2,7 +2,7 @@ import { writeSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import type { Driver, Parser } from './driver.js';
 
-export type Endpoint = { path: string } | { host: string; port: number };
+export type Endpoint = { name: string } & ({ path: string } | { host: string; port: number });
 
 export interface Receiver {
   /** The bytes hold only until it returns. */

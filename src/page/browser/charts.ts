@@ -40,7 +40,7 @@ function themeColour(name: string): string {
 export class Chart {
   /** Stretches of the x axis to shade, and places on it to mark. */
   shaded: [from: number, to: number][] = [];
-  marks: number[] = [];
+  marks: [at: number, words: string][] = [];
   private readonly plot: UPlot;
 
   constructor(parent: HTMLElement, { title, x, format, lines, logarithmic }: ChartPlan) {
@@ -120,7 +120,17 @@ export class Chart {
     for (const [from, to] of this.shaded)
       ctx.fillRect(place(from), bbox.top, Math.max(2, place(to) - place(from)), bbox.height);
     ctx.fillStyle = themeColour('quiet');
-    for (const mark of this.marks) ctx.fillRect(place(mark), bbox.top, devicePixelRatio, bbox.height);
+    const lineHeight = 13 * devicePixelRatio;
+    ctx.font = `${11 * devicePixelRatio}px system-ui, sans-serif`;
+    ctx.textBaseline = 'top';
+    for (const [at] of this.marks) ctx.fillRect(place(at), bbox.top, devicePixelRatio, bbox.height);
+    // Words go on the side that has room, and those of neighbours on different lines.
+    for (const [order, [at, text]] of this.marks.filter(([, words]) => words).entries()) {
+      const side = place(at) > bbox.left + bbox.width / 2 ? -1 : 1;
+      const words = text.length > 30 ? `${text.slice(0, 29)}…` : text;
+      ctx.textAlign = side < 0 ? 'right' : 'left';
+      ctx.fillText(words, place(at) + (side * lineHeight) / 3, bbox.top + (order % 4) * lineHeight);
+    }
     ctx.restore();
   }
 }
@@ -184,7 +194,7 @@ export function runCharts(parent: HTMLElement): (course: Course) => void {
   return ({ series, summary, notes }) => {
     for (const { plan, chart } of charts) {
       chart.shaded = summary.outages.map(({ start_seconds, seconds }) => [start_seconds, start_seconds + seconds]);
-      chart.marks = notes.map(({ atMs }) => atMs / 1000);
+      chart.marks = notes.map(({ atMs, text, mark }) => [atMs / 1000, mark ? text : '']);
       chart.show([series.seconds, ...plan.lines.map(({ label }) => series[label])]);
     }
   };

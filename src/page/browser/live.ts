@@ -1,5 +1,5 @@
 import { formatClock, formatNumber, formatSeconds } from '../../base/units.js';
-import { nameOutage } from '../../output/outage-words.js';
+import { describeLoss, HOST_COLUMNS, hostRows, nameOutage } from '../../output/drill-words.js';
 import type { Status } from '../../results/summary.js';
 import type { Snapshot } from '../live-view.js';
 import { byId, element, runCharts } from './charts.js';
@@ -77,7 +77,7 @@ function showTable(id: string, header: string[], rows: string[][], words: number
   if (!old?.isEqualNode(content)) byId(id).replaceChildren(heading as Element, content);
 }
 
-function showTiles({ summary: { rate, pool, scripts }, recentP99Seconds }: Snapshot): void {
+function showTiles({ summary: { rate, pool, scripts, heartbeat }, recentP99Seconds }: Snapshot): void {
   const failed = scripts.error + scripts.timeout;
   const tiles: [string, string, boolean?][] = [
     ['Target a minute', rate.unpaced ? 'unpaced' : formatNumber(rate.target_qpm)],
@@ -88,6 +88,8 @@ function showTiles({ summary: { rate, pool, scripts }, recentP99Seconds }: Snaps
     ['Failed', formatNumber(failed), failed > 0],
     ['Dropped', formatNumber(scripts.dropped), scripts.dropped > 0],
   ];
+  if (heartbeat)
+    tiles.push(['Writes lost', heartbeat.unchecked ? 'not known' : formatNumber(heartbeat.lost), heartbeat.lost > 0]);
   byId('tiles').replaceChildren(
     ...tiles.map(([name, figure, bad]) => {
       const tile = element('div');
@@ -97,7 +99,20 @@ function showTiles({ summary: { rate, pool, scripts }, recentP99Seconds }: Snaps
   );
 }
 
+function describeCourse({ cause, moved, lost_writes, last_mark }: Status['outages'][number]): string {
+  return [
+    `${cause.replace(/\.$/, '')}.`,
+    moved && `Moved from ${moved.from} to ${moved.to}.`,
+    lost_writes && describeLoss(lost_writes.count, lost_writes.seconds),
+    last_mark && `Last mark: ${last_mark.text}, ${formatSeconds(last_mark.seconds_since)} before.`,
+  ]
+    .filter(Boolean)
+    .join(' ');
+}
+
 function showTables({ summary, recentErrors, notes }: Snapshot): void {
+  byId('hosts').hidden = summary.hosts.length < 2;
+  showTable('hosts', HOST_COLUMNS, hostRows(summary.hosts), [0, 1]);
   showTable(
     'scripts',
     ['script', 'ok', 'failed', 'dropped', 'p50', 'p95', 'p99', 'max'],
@@ -119,7 +134,7 @@ function showTables({ summary, recentErrors, notes }: Snapshot): void {
         nameOutage(outage),
         formatSeconds(outage.seconds) + (outage.ongoing ? ' so far' : ''),
         formatNumber(outage.scripts_lost),
-        outage.cause + (outage.moved ? ` → ${outage.moved.to}` : ''),
+        describeCourse(outage),
       ]),
     [0, 1, 4],
   );
@@ -157,7 +172,7 @@ function showStatus({
   setText('time', formatClock(elapsed_seconds) + (remaining_seconds ? `, ${formatClock(remaining_seconds)} left` : ''));
   setText('server', `${server} ${server_version}`);
   setText('pause', name === 'paused' ? 'Resume' : 'Pause');
-  const values = { ...rate, connections: pool.size };
+  const values = { ...rate, connections: pool.size - (pool.read_size ?? 0) };
   for (const field of FIELDS) {
     const input = byId<HTMLInputElement>(field);
     if (!edited.has(field) && input.value !== String(values[field])) input.value = String(values[field]);

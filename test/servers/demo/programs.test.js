@@ -4,19 +4,8 @@ import { delimiter, join } from 'node:path';
 import { test } from 'node:test';
 import { tool } from '../../../scripts/tools.js';
 import { connsim } from '../../support/connsim.js';
+import { ALL, hiding } from '../../support/hiding.js';
 import { folder } from '../../support/scratch.js';
-
-/** A machine on which connsim finds none of the programs whose names match. */
-function hiding(pattern, bin) {
-  const cwd = folder({
-    'hide.cjs': `const fs = require('node:fs'); const { existsSync } = fs;
-      fs.existsSync = (path) => (path.startsWith('${bin}/') || !${pattern}.test(path)) && existsSync(path);
-      require('node:module').syncBuiltinESMExports();`,
-  });
-  return { cwd, env: { NODE_OPTIONS: '--require ./hide.cjs', PATH: bin + delimiter + process.env.PATH } };
-}
-
-const ALL = /\/(mariadb|mysql|my_print)[\w-]*$/;
 
 test('--demo works where only mysqld is installed', async () => {
   const bin = folder();

@@ -16,6 +16,7 @@ const SHARED = [
   '--json',
   '--minutes=2',
   '--server-stats',
+  '--heartbeat',
   '--linger=20s',
   '--wait-for-server',
   '--acquire-timeout=300ms',
@@ -40,8 +41,10 @@ describe('three shards of one load through an outage, scraped by Prometheus', ()
 
     // The runs wait for the server until they have been scraped, so rate() sees their counters from 0.
     await server.kill();
+    const hosts = `--host=${server.address},127.0.0.1:${await freePort()}`;
     const runs = INSTANCES.map(
-      (own, at) => new Connsim([...server.flags, ...SHARED, ...own, `--listen=${addresses[at]}`], { files: SCRIPTS }),
+      (own, at) =>
+        new Connsim([...server.flags, hosts, ...SHARED, ...own, `--listen=${addresses[at]}`], { files: SCRIPTS }),
     );
     await forAll('connsim_run_info');
     await server.restart();

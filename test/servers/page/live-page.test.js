@@ -44,6 +44,20 @@ test('the page shows the past, keeps names as text, and steers the run from the 
   assert.deepEqual([page.faults, page.asked.filter((url) => !url.startsWith(run.url))], [[], []]);
 });
 
+test('the page shows the hosts, the lost writes and the marks', async () => {
+  const run = await startRun(server, { 'a.sql': 'DO 1' }, [`--read-host=localhost:${server.port}`, '--heartbeat']);
+  const page = await openPage(browser, run.url);
+  const mark = (body) => fetch(`${run.url}/marks`, { method: 'POST', body });
+  for (const body of ['', '{}', '{"text": " "}', '{"text": 1}', `{"text": "${'x'.repeat(201)}"}`])
+    assert.equal((await mark(body)).status, 400, body);
+  assert.equal((await (await mark('{"text": "<b>cut</b>\\nthe cable"}')).json()).marks[0].text, '<b>cut</b> the cable');
+  await says(page, '#notes', /<b>cut<\/b> the cable/);
+  await says(page, '#hosts', /127.0.0.1:\d+writer10.*localhost:\d+reader10/);
+  await says(page, '#tiles', /Writes lost0/);
+  assert.deepEqual([await page.inputValue('#connections'), page.faults], ['10', []]);
+  await run.stop();
+});
+
 test('the page asks for a token, and says when connsim cannot be reached', async () => {
   const run = await startRun(server, { 'a.sql': 'DO 1' }, ['--token=sesame']);
   const page = await openPage(browser, run.url, { colorScheme: 'dark' });

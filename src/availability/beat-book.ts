@@ -1,0 +1,135 @@
+import type { Beats } from '../stats/beats.js';
+
+/** Missing beats count as lost once none of them has arrived for this long. */
+const SETTLE_MS = 2000;
+/** The times of this many beats are kept exactly. Earlier ones are worked out from their stint's ends. */
+const TIMES_KEPT = 2 ** 16;
+/** Past this many stints the oldest are closed for good, so that neither memory nor the table grows. */
+const STINTS_KEPT = 100;
+const LOSSES_LISTED = 20;
+
+/** An unbroken series of acknowledged beats, numbered from 1. */
+interface Stint {
+  id: number;
+  /** How many beats the run had before it. */
+  before: number;
+  beats: number;
+  firstMs: number;
+  lastMs: number;
+  /** How many of them the writer had when it was last asked, and when that last changed. */
+  kept: number;
+  changedMs: number;
+  settled: boolean;
+}
+
+/** By stint, the number of the last beat that a server has. */
+export type Seen = ReadonlyMap<number, number>;
+
+/** The beats that were acknowledged, and from what servers have of them, lost writes and lag. Time is passed in. */
+export class BeatBook {
+  /** The stint and the number of the next beat. */
+  next = { stint: 1, beat: 1 };
+  private readonly stints: Stint[] = [];
+  private readonly times = new Float64Array(TIMES_KEPT);
+  private readonly closed = { lost: 0, lostMs: 0 };
+  private acknowledged = 0;
+  private unknown = 0;
+  private late = 0;
+
+  constructor(private readonly intervalMs: number) {}
+
+  /** The rows of earlier stints are no longer needed. */
+  get oldestStint(): number {
+    return this.stints[0]?.id ?? this.next.stint;
+  }
+
+  /** There have been beats, and none since the last break. */
+  get isBroken(): boolean {
+    return this.acknowledged > 0 && this.next.beat === 1;
+  }
+
+  get anyMissing(): boolean {
+    return this.stints.some(({ kept, beats }) => kept < beats);
+  }
+
+  /** The stints that lack beats which may yet arrive. */
+  get unsettled(): number[] {
+    return this.stints.filter(({ kept, beats, settled }) => kept < beats && !settled).map(({ id }) => id);
+  }
+
+  acknowledge(nowMs: number): void {
+    const { stint: id, beat } = this.next;
+    if (beat === 1) {
+      const times = { firstMs: nowMs, lastMs: nowMs, changedMs: nowMs };
+      this.stints.push({ id, before: this.acknowledged, beats: 0, kept: 0, settled: false, ...times });
+      if (this.stints.length > STINTS_KEPT) this.close(this.stints.shift() as Stint);
+    }
+    Object.assign(this.stints.at(-1) as Stint, { beats: beat, kept: beat, lastMs: nowMs });
+    this.times[this.acknowledged++ % TIMES_KEPT] = nowMs;
+    this.next = { stint: id, beat: beat + 1 };
+  }
+
+  /** The series is broken. `unanswered` says that a beat was sent, and may or may not have been written. */
+  interrupt(unanswered = false): void {
+    if (unanswered) this.unknown++;
+    this.next = { stint: this.next.stint + 1, beat: 1 };
+  }
+
+  /** Whether a server has all that the writer had. Only then is the word of one that is not the writer of any use. */
+  isAllIn(seen: Seen): boolean {
+    return this.stints.every(({ id, kept }) => (seen.get(id) ?? 0) >= kept);
+  }
+
+  /** Takes what the writer has. */
+  check(seen: Seen, nowMs: number): void {
+    for (const stint of this.stints) {
+      // The beats of the present stint check each other.
+      if (stint.id === this.next.stint) continue;
+      const kept = Math.min(seen.get(stint.id) ?? 0, stint.beats);
+      if (kept !== stint.kept) stint.changedMs = nowMs;
+      this.late += Math.max(0, kept - stint.kept);
+      stint.kept = kept;
+      stint.settled = nowMs - stint.changedMs >= SETTLE_MS;
+    }
+  }
+
+  /** The age, at that time, of the oldest acknowledged beat that a replica lacks. One that the writer lacks too is none. */
+  lagMs(seen: Seen, askedMs: number): number {
+    const stint = this.stints.find(({ id, kept }) => (seen.get(id) ?? 0) < kept);
+    return stint ? Math.max(0, askedMs - this.timeOf(stint, (seen.get(stint.id) ?? 0) + 1)) : 0;
+  }
+
+  figures(): Beats {
+    const { intervalMs, acknowledged, late, unknown, closed } = this;
+    const losses = this.stints.flatMap((stint) => this.lossOf(stint));
+    return {
+      intervalMs,
+      acknowledged,
+      lost: losses.reduce((sum, [, count]) => sum + count, closed.lost),
+      lostMs: losses.reduce((sum, [, , spanMs]) => sum + spanMs, closed.lostMs),
+      late,
+      unknown,
+      losses: losses.slice(-LOSSES_LISTED),
+    };
+  }
+
+  /** Each beat stands for the interval before it. */
+  private lossOf(stint: Stint, settled = stint.settled): Beats['losses'] {
+    const { kept, beats, lastMs } = stint;
+    if (kept === beats || !settled) return [];
+    return [[Math.round(lastMs), beats - kept, Math.round(lastMs - this.timeOf(stint, kept + 1) + this.intervalMs)]];
+  }
+
+  private close(stint: Stint): void {
+    for (const [, count, spanMs] of this.lossOf(stint, true)) {
+      this.closed.lost += count;
+      this.closed.lostMs += spanMs;
+    }
+  }
+
+  private timeOf({ before, beats, firstMs, lastMs }: Stint, beat: number): number {
+    const at = before + beat - 1;
+    if (this.acknowledged - at <= TIMES_KEPT) return this.times[at % TIMES_KEPT] as number;
+    return firstMs + ((lastMs - firstMs) * (beat - 1)) / Math.max(1, beats - 1);
+  }
+}

@@ -1,0 +1,99 @@
+import type { Problem } from '../base/problem.js';
+import { OPTIONS, type OptionKey, type OptionValues } from './options.js';
+import type { ShardPlace } from './shard.js';
+
+type Values = OptionValues & { qpmHigh: number; shard: ShardPlace };
+
+function checker(problems: Problem[], faulty: Set<OptionKey>) {
+  return (keys: OptionKey[], wrong: boolean, message: string, hint: string): void => {
+    // An option that could not be read has been reported already, and its default proves nothing.
+    if (!wrong || keys.some((key) => faulty.has(key))) return;
+    problems.push({ where: `--${OPTIONS[keys[0] as OptionKey].name}`, message, hint });
+  };
+}
+
+export function contradictions(settings: Values, faulty = new Set<OptionKey>()): Problem[] {
+  const problems: Problem[] = [];
+  const check = checker(problems, faulty);
+  const { qpmLow, qpmHigh, minutes, warmupMs } = settings;
+  check(
+    ['qpmHigh', 'qpmLow'],
+    qpmHigh < qpmLow,
+    `${qpmHigh} is below qpm_low, which is ${qpmLow}`,
+    'Raise --qpm_high or lower --qpm_low.',
+  );
+  check(
+    ['pattern', 'minutes'],
+    settings.pattern === 'ramp' && minutes === 0,
+    'a ramp needs a run of known length',
+    'Give --minutes above 0, or choose another pattern.',
+  );
+  check(
+    ['warmupMs', 'minutes'],
+    minutes > 0 && warmupMs >= minutes * 60_000,
+    'the warm-up would take the whole run',
+    'Shorten --warmup or raise --minutes.',
+  );
+  check(
+    ['sslKey', 'sslCert'],
+    settings.sslKey !== undefined && settings.sslCert === undefined,
+    'a key needs its certificate',
+    'Give --ssl-cert too.',
+  );
+  const parts = settings.shard.count * settings.workers;
+  check(
+    ['connections', 'shard', 'workers'],
+    settings.connections < parts,
+    `${settings.connections} connections cannot be shared by ${parts} ${settings.shard.count > 1 ? 'shards and their workers' : 'workers'}`,
+    'It is the size of the whole pool, and each needs one at least.',
+  );
+  check(
+    ['readConnections', 'readHosts'],
+    settings.readConnections !== undefined && !settings.readHosts && !settings.demo,
+    'there is no second pool',
+    'Give --read-host too.',
+  );
+  check(
+    ['readConnections', 'shard', 'workers'],
+    (settings.readConnections ?? parts) < parts,
+    `${settings.readConnections} connections cannot be shared by ${parts} shards or workers`,
+    'It is the size of the whole second pool, and each needs one at least.',
+  );
+  check(
+    ['abortOnThreshold'],
+    settings.abortOnThreshold && !settings.thresholds,
+    'there is no threshold',
+    'Give --threshold too.',
+  );
+  return problems;
+}
+
+/** These hold only where a load is sent. A past run can be judged without the flags that it had. */
+export function heartbeatProblems(settings: Values, faulty: Set<OptionKey>): Problem[] {
+  const problems: Problem[] = [];
+  const check = checker(problems, faulty);
+  const { heartbeatMs, database, demo, hosts, readHosts, thresholds = [] } = settings;
+  if (demo === 'failover') return problems;
+  const asksFor = (measure: string): boolean =>
+    thresholds.some((text) => text.trim().toLowerCase().startsWith(measure));
+  for (const measure of ['lost_writes', 'replica_lag'])
+    check(
+      ['thresholds', 'heartbeatMs'],
+      asksFor(measure) && !heartbeatMs,
+      `${measure} needs beats`,
+      'Give --heartbeat too.',
+    );
+  check(
+    ['thresholds', 'hosts', 'readHosts'],
+    asksFor('replica_lag') && (hosts?.length ?? 1) === 1 && !readHosts,
+    'replica_lag needs a replica',
+    'Name one in --host or --read-host.',
+  );
+  check(
+    ['heartbeatMs', 'database', 'url'],
+    Boolean(heartbeatMs) && !database && !demo,
+    'the beats need a database for their table',
+    'Give --database too.',
+  );
+  return problems;
+}

@@ -1,0 +1,58 @@
+import { randomUUID } from 'node:crypto';
+import type { SqlError } from '../wire/errors.js';
+import type { Connection } from './connection.js';
+
+export const BEAT_TABLE = 'connsim_heartbeat';
+const NO_TABLE = '1146';
+const CREATE = `CREATE TABLE IF NOT EXISTS ${BEAT_TABLE} (
+  run CHAR(36) CHARACTER SET ascii NOT NULL, stint BIGINT NOT NULL, beat BIGINT NOT NULL, PRIMARY KEY (run, stint)
+) ENGINE=InnoDB COMMENT='Beats of connsim --heartbeat. Safe to drop while no run is live.'`;
+
+/**
+ * One run's rows in the heartbeat's table. A stint is an unbroken series of beats, and its row holds the number of the
+ * last. A server that applies an old stint late so never touches the row of a new one. All of it rejects with a `SqlError`.
+ */
+export class BeatTable {
+  private readonly run = `'${randomUUID()}'`;
+
+  /** Makes the table if there is none, and proves that the account may do all that follows. It changes no row. */
+  async tryOut(connection: Connection): Promise<void> {
+    await this.write(connection, 0, 2);
+    await connection.request(`INSERT INTO ${BEAT_TABLE} SELECT '', 0, 0 FROM DUAL WHERE FALSE`);
+    await this.remove(connection, 0);
+  }
+
+  /** Says whether the beat was written. It is not if the server lacks the one before. */
+  async write(connection: Connection, stint: number, beat: number): Promise<boolean> {
+    const sql =
+      beat === 1
+        ? `INSERT INTO ${BEAT_TABLE} VALUES (${this.run}, ${stint}, 1)`
+        : `UPDATE ${BEAT_TABLE} SET beat = ${beat} WHERE run = ${this.run} AND stint = ${stint} AND beat = ${beat - 1}`;
+    await connection.request(sql).catch(async (error: SqlError) => {
+      if (error.code !== NO_TABLE) throw error;
+      await connection.request(CREATE);
+      await connection.request(sql);
+    });
+    return connection.reader.changedRows;
+  }
+
+  /** The last beat of each stint. */
+  async read(connection: Connection): Promise<Map<number, number>> {
+    const rows = await connection
+      .rows(`SELECT stint, beat FROM ${BEAT_TABLE} WHERE run = ${this.run}`)
+      .catch((error: SqlError) => (error.code === NO_TABLE ? [] : Promise.reject(error)));
+    return new Map(rows.map(({ stint, beat }) => [Number(stint), Number(beat)]));
+  }
+
+  /** The same within a transaction, which a proxy that splits reads from writes sends to the writer. */
+  async readOnWriter(connection: Connection): Promise<Map<number, number>> {
+    await connection.request('START TRANSACTION');
+    return this.read(connection).finally(() => connection.request('ROLLBACK'));
+  }
+
+  /** Removes the rows of the stints before this one, but for those that are named. */
+  async remove(connection: Connection, before: number, spared: number[] = []): Promise<void> {
+    const but = spared.length > 0 ? ` AND stint NOT IN (${spared})` : '';
+    await connection.request(`DELETE FROM ${BEAT_TABLE} WHERE run = ${this.run} AND stint < ${before}${but}`);
+  }
+}

@@ -1,0 +1,242 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Attempt, BEAT } from '../availability/attempt.js';
+import { BeatBook } from '../availability/beat-book.js';
+import { backOffMs, within } from '../base/waiting.js';
+import { askHealth } from '../db/connect/health.js';
+import { SideConnection } from '../db/connect/side-connection.js';
+import { BEAT_TABLE, BeatTable } from '../db/session/beat-table.js';
+import type { Connection } from '../db/session/connection.js';
+import { SqlError } from '../db/wire/errors.js';
+import type { Endpoint } from '../db/wire/link.js';
+import type { Beats } from '../stats/beats.js';
+import { type Hosts, hostOf } from '../stats/hosts.js';
+import type { Place } from '../stats/interval.js';
+import type { ShardParts } from './parts.js';
+import type { Pools } from './pools.js';
+import { ReplicaLag } from './replica-lag.js';
+import type { ShardPool } from './shard-pool.js';
+
+/** While beats are missing, the writer is asked for them this often. */
+const CHECK_EVERY_MS = 500;
+/** What the end of a run allows: for a beat under way, for the last check, and for removing the rows. */
+const AT_END_MS = { beat: 500, check: 5000, removal: 1000 };
+/** So many turns with no beat and no outage to explain that, and this long, leave a hole in the evidence. */
+const HOLE = { turns: 2, ms: 5000 };
+/** A beat that waits this long while the load's writes go on is given up: they may have gone elsewhere. */
+const LONGEST_WAIT_MS = 3000;
+
+const NOT_YET = 'the beats from before the last break have yet to be checked';
+const NO_SERVER = 'no server could be asked at the end';
+const NO_WRITER = 'no server that takes writes could be asked at the end';
+const STILL_ARRIVING = 'missing beats were still arriving at the end';
+
+/** Writes numbered beats where the pool writes, outside the ledger, and looks for them again after each break. */
+export class Heartbeat {
+  /** The beat that has been sent and not answered. */
+  underWay: { attempt: Attempt; connection: Connection; waiting: true } | undefined;
+  private readonly book: BeatBook;
+  private readonly table = new BeatTable();
+  private readonly writer: ShardPool;
+  private readonly replicas: ReplicaLag[];
+  private readonly stopped = new AbortController();
+  private connection: Connection | undefined;
+  private beating: Promise<void> | undefined;
+  private retry: { atMs: number; failures: number; place?: Place } = { atMs: 0, failures: 0 };
+  private overdue: Heartbeat['underWay'];
+  private checkMs = 0;
+  private removedBefore = 0;
+  private missedTurns = 0;
+  private coveredMs = 0;
+  private finished = false;
+  private lastError: SqlError | undefined;
+  private unchecked: string | undefined;
+
+  constructor(
+    private readonly intervalMs: number,
+    pools: Pools,
+    private readonly parts: ShardParts,
+  ) {
+    this.book = new BeatBook(intervalMs);
+    this.writer = pools.writer;
+    const { book, table } = this;
+    const source = { book, table, intervalMs, nowMs: parts.nowMs, writer: () => this.connection?.endpoint.name };
+    const sides = pools.all.flatMap(({ servers }) => servers.endpoints.map((one) => new SideConnection(servers, one)));
+    const named = new Map(sides.map((side) => [side.endpoint.name, side]));
+    this.replicas = [...named.values()].map((side) => new ReplicaLag(side, source));
+  }
+
+  /** Says why no beat could be written, if that is so. */
+  async open(): Promise<SqlError | undefined> {
+    try {
+      const connection = await this.connect();
+      await this.writer.servers.briefly(connection, this.table.tryOut(connection));
+      return undefined;
+    } catch (error) {
+      return error as SqlError;
+    }
+  }
+
+  start(): void {
+    this.coveredMs = this.parts.nowMs();
+    this.beating = this.keepBeating();
+    if (this.replicas.length > 1) for (const replica of this.replicas) void replica.watch();
+  }
+
+  /** Its figures, after it has given the hosts their lag. */
+  collect(hosts: Hosts, nowMs: number): Beats {
+    for (const replica of this.replicas) Object.assign(hostOf(hosts, replica.host), replica.take(nowMs));
+    const { book, underWay, parts } = this;
+    if (parts.outages.anyOngoing) this.coveredMs = parts.nowMs();
+    else if (
+      underWay &&
+      parts.nowMs() - Math.max(underWay.attempt.startMs, this.coveredMs) > LONGEST_WAIT_MS &&
+      this.overdue === underWay
+    )
+      this.writer.steering.abandon(underWay.connection, false);
+    // It has to be seen twice, since after a suspend its answer may have yet to be read.
+    this.overdue = underWay;
+    const open = !this.finished && (book.unsettled.length > 0 || book.isBroken);
+    return { ...book.figures(), unchecked: this.unchecked ?? (open ? NOT_YET : undefined) };
+  }
+
+  /** Looks for the beats one last time, and removes them. */
+  async finish(): Promise<void> {
+    const { book, table, parts } = this;
+    this.stopped.abort();
+    const others = Promise.all(this.replicas.map((replica) => replica.stop()));
+    if (this.beating) {
+      await within(AT_END_MS.beat, this.beating);
+      if (this.connection?.busy) this.connection.fail(new SqlError('connection_lost', 'the run has ended'));
+      await within(AT_END_MS.beat, this.beating);
+      book.interrupt();
+      const lacking = await this.checkAtEnd();
+      this.unchecked ??= lacking;
+      this.finished = true;
+      // To remove a row that a server has yet to update would stop its replication.
+      const removal = this.connection && table.remove(this.connection, book.next.stint, book.unsettled);
+      const removed = await within(
+        AT_END_MS.removal,
+        removal?.then(() => true).catch(() => false) ?? Promise.resolve(false),
+      );
+      if (!removed || book.unsettled.length > 0)
+        parts.warn({ message: `some of this run's rows are left in ${BEAT_TABLE}` });
+    }
+    await Promise.all([others, this.connection?.close()]);
+  }
+
+  private async keepBeating(): Promise<void> {
+    const { intervalMs, parts } = this;
+    const { signal } = this.stopped;
+    while (!signal.aborted) {
+      const written = await this.turn().catch((error: SqlError) => {
+        this.lastError = error;
+        return false;
+      });
+      this.missedTurns = written || parts.outages.anyOngoing ? 0 : this.missedTurns + 1;
+      if (this.missedTurns === 0) this.coveredMs = parts.nowMs();
+      const hole = this.missedTurns >= HOLE.turns && parts.nowMs() - this.coveredMs >= HOLE.ms + intervalMs;
+      if (hole && !this.unchecked && !signal.aborted) {
+        this.unchecked = `for a time no beat could be written: ${this.lastError?.describe()}`;
+        parts.warn({ message: this.unchecked });
+      }
+      // A timer may ring a little early.
+      await sleep(intervalMs + 2 - ((parts.nowMs() + 2) % intervalMs), undefined, { signal }).catch(() => {});
+    }
+  }
+
+  /** Says whether a beat was written. */
+  private async turn(): Promise<boolean> {
+    const { book, table, parts } = this;
+    const connection = await this.connected();
+    if (!connection || this.stopped.signal.aborted) return false;
+    const afterBreak = book.next.beat === 1;
+    if (!(await this.beat(connection))) return false;
+    for (const replica of this.replicas) if (replica.host === connection.endpoint.name) replica.wasWriter = true;
+    if (afterBreak) this.checkMs = 0;
+    if (parts.nowMs() < this.checkMs) return true;
+    const { servers } = this.writer;
+    book.check(await servers.briefly(connection, table.readOnWriter(connection)), parts.nowMs());
+    this.checkMs = book.anyMissing ? parts.nowMs() + CHECK_EVERY_MS : Number.POSITIVE_INFINITY;
+    if (book.oldestStint > Math.max(1, this.removedBefore))
+      await servers.briefly(connection, table.remove(connection, book.oldestStint));
+    this.removedBefore = book.oldestStint;
+    return true;
+  }
+
+  private async beat(connection: Connection): Promise<boolean> {
+    const { book } = this;
+    const { outages, nowMs } = this.parts;
+    const attempt = outages.begin(BEAT, nowMs());
+    this.underWay = { attempt, connection, waiting: true };
+    const result = await this.table
+      .write(connection, book.next.stint, book.next.beat)
+      .catch((error: SqlError) => error);
+    this.underWay = undefined;
+    if (result instanceof Error) {
+      this.lastError = result;
+      outages.failed(attempt, result, !connection.lost, nowMs());
+      this.writer.steering.statementFailed(connection, result, false);
+    } else outages.answered(attempt, result, false, nowMs());
+    if (!this.stopped.signal.aborted) outages.judge(attempt, !(result instanceof Error), nowMs());
+    if (result === true) book.acknowledge(nowMs());
+    else book.interrupt(connection.lost !== undefined);
+    return result === true;
+  }
+
+  /** After a failure it tries again when the pool has had better luck, or else with back-off. */
+  private async connected(): Promise<Connection | undefined> {
+    const { connection, retry } = this;
+    const { place } = this.writer.steering;
+    if (connection && !connection.lost && !connection.retiring) return connection;
+    void connection?.close();
+    if (this.parts.nowMs() < retry.atMs && place === retry.place) return undefined;
+    const opened = await this.connect().catch((error: SqlError) => {
+      this.retry = {
+        atMs: this.parts.nowMs() + backOffMs(retry.failures + 4, 1000),
+        failures: retry.failures + 1,
+        place,
+      };
+      throw error;
+    });
+    this.retry = { atMs: 0, failures: 0 };
+    return opened;
+  }
+
+  private async connect(anywhere = false): Promise<Connection> {
+    const { servers, steering } = this.writer;
+    const connection = await (anywhere ? servers.connect() : servers.connectTo(servers.inOrder()[0] as Endpoint));
+    this.connection = connection;
+    steering.guest = connection;
+    this.book.interrupt();
+    if (!connection.session.autocommits) await connection.request('SET autocommit = 1');
+    return connection;
+  }
+
+  /** Waits while missing beats are still arriving. Says why there is no verdict, if there is none. */
+  private async checkAtEnd(): Promise<string | undefined> {
+    const { book, table, parts } = this;
+    const untilMs = parts.nowMs() + AT_END_MS.check;
+    const look = async (): Promise<string | undefined> => {
+      const usable = this.connection?.lost || this.connection?.retiring ? undefined : this.connection;
+      if (!usable) void this.connection?.close();
+      const connection = usable ?? (await this.connect(true));
+      const seen = await table.readOnWriter(connection);
+      if (!book.isAllIn(seen) && !(await askHealth(connection, [])).writable) return NO_WRITER;
+      book.check(seen, parts.nowMs());
+      return book.unsettled.length > 0 ? STILL_ARRIVING : undefined;
+    };
+    const asked = (): Promise<string> =>
+      look().then(
+        (lacking) => lacking ?? '',
+        (error: SqlError) => `${NO_SERVER}: ${error.describe()}`,
+      );
+    for (;;) {
+      const lacking = (await within(Math.max(untilMs - parts.nowMs(), AT_END_MS.beat), asked())) ?? NO_SERVER;
+      if (lacking !== STILL_ARRIVING || parts.nowMs() > untilMs) {
+        if (this.connection?.busy) this.connection.fail(new SqlError('connection_lost', 'the server fell silent'));
+        return lacking || undefined;
+      }
+      await sleep(CHECK_EVERY_MS / 2);
+    }
+  }
+}

@@ -1,0 +1,11 @@
+import type { OutageWatch } from '../availability/outage-watch.js';
+import type { Problem } from '../base/problem.js';
+import type { Ledger } from './ledger.js';
+
+/** What the parts of a shard have in common. */
+export interface ShardParts {
+  ledger: Ledger;
+  outages: OutageWatch;
+  nowMs(): number;
+  warn(problem: Problem): void;
+}

@@ -1,0 +1,46 @@
+import { oneLine } from '../base/problem.js';
+import { formatClock, formatNumber, formatSeconds, plural } from '../base/units.js';
+import type { Drill, OutageEntry } from '../results/drill.js';
+import type { Block } from './document.js';
+import { describeBeats, describeLoss, HOST_COLUMNS, hostRows, nameOutage } from './drill-words.js';
+
+const MAX_LINES = 30;
+
+/** With a heartbeat, the first line is the drill's verdict, and the details follow it. */
+export function describeOutage(outage: OutageEntry, withBeats: boolean): string {
+  const { start_seconds, seconds, ongoing, scripts_lost, moved, lost_writes, last_mark } = outage;
+  const head = `At ${formatClock(start_seconds)} ${nameOutage(outage)} for ${formatSeconds(seconds)}${ongoing ? ' so far' : ''}`;
+  const scripts = `${plural(scripts_lost, 'script')} lost: ${oneLine(outage.cause)}`;
+  const move = moved && oneLine(`moved from ${moved.from} to ${moved.to}`);
+  const loss = lost_writes ? ` ${describeLoss(lost_writes.count, lost_writes.seconds)}` : '';
+  const lines = withBeats
+    ? [`${head}${move ? `, and ${move}` : ''}.${loss}`, scripts]
+    : [`${head}, with ${scripts}`, ...(move ? [`The load ${move}.`] : [])];
+  if (last_mark) {
+    const since = formatSeconds(last_mark.seconds_since);
+    lines.push(
+      `${ongoing ? `It is ${since} since` : `It ended ${since} after`} the mark '${oneLine(last_mark.text)}'.`,
+    );
+  }
+  return lines.join('\n  ');
+}
+
+/** Only what there is to tell: with one host and no heartbeat, that is the outages and the marks. */
+export function drillBlocks(drill: Drill): Block[] {
+  // A run of an earlier version, asked over HTTP, has neither hosts nor marks.
+  const { outages, heartbeat, hosts = [], marks = [] } = drill;
+  const columns = heartbeat ? HOST_COLUMNS.length : -1;
+  const rows = hostRows(hosts).map((row) => row.slice(0, columns));
+  const lines = outages.slice(-MAX_LINES).map((outage) => describeOutage(outage, heartbeat !== undefined));
+  if (outages.length > MAX_LINES)
+    lines.unshift(`${formatNumber(outages.length)} outages, of which the last ${MAX_LINES}:`);
+  return [
+    ...(hosts.length > 1 ? [{ header: HOST_COLUMNS.slice(0, columns), rows, words: [0, 1] }] : []),
+    marks
+      .slice(-MAX_LINES)
+      .map(({ at_seconds, text }) => `Mark at ${formatClock(at_seconds)}: ${oneLine(text)}`)
+      .join('\n'),
+    heartbeat ? oneLine(describeBeats(heartbeat)) : '',
+    lines.join('\n'),
+  ].filter(Boolean);
+}

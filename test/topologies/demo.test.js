@@ -24,7 +24,10 @@ for (const [kind, machine] of Object.entries({ MariaDB: () => ({}), MySQL: onlyM
       [['db1', 'db2'], kind === 'MariaDB'],
     );
     const header = JSON.parse(readFileSync(join(run.cwd, 'run.jsonl'), 'utf8').split('\n')[0]);
-    await assert.rejects(mysql.createConnection({ ...header.settings.host[1], user: 'root' }), /denied/);
+    await assert.rejects(
+      mysql.createConnection({ ...header.settings.host[1], user: 'root', allowPublicKeyRetrieval: true }),
+      /denied/,
+    );
     const { code, stdout, cwd } = await run.ended;
     assert.equal(code, 0);
     assert.match(

@@ -46,7 +46,6 @@ export class Pool {
   /** generic-pool's calls for a new connection that have no place yet. */
   private readonly wanted: ((connection: Connection) => void)[] = [];
   private dialling = 0;
-  private readonly byHost = new Map<string, number>();
 
   constructor(
     servers: Servers,
@@ -73,10 +72,6 @@ export class Pool {
 
   get idleCount(): number {
     return this.stock.available - this.unfit.size;
-  }
-
-  countOn(host: string): number {
-    return this.byHost.get(host) ?? 0;
   }
 
   connections(): Connection[] {
@@ -189,7 +184,6 @@ export class Pool {
       connection,
       lifetimeMs ? setTimeout(() => this.retire(connection, 'lifetime'), lifetimeMs) : undefined,
     );
-    this.byHost.set(connection.endpoint.name, this.countOn(connection.endpoint.name) + 1);
     connection.idle = true;
     connection.onLost = () => this.retire(connection, 'lost');
   }
@@ -197,7 +191,6 @@ export class Pool {
   private destroy(connection: Connection): void {
     clearTimeout(this.held.get(connection));
     this.held.delete(connection);
-    this.byHost.set(connection.endpoint.name, this.countOn(connection.endpoint.name) - 1);
     this.unfit.delete(connection);
     connection.idle = false;
     connection.onLost = undefined;

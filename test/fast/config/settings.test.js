@@ -33,7 +33,7 @@ test('flags take every spelling of the client', () => {
 });
 
 test('localhost means the socket, unless a port says otherwise', () => {
-  const endpoints = (...args) => endpointsOf(fromFlags(...args).settings);
+  const endpoints = (...args) => endpointsOf(fromFlags(...args).settings).map(({ name, ...where }) => where);
   assert.deepEqual(endpoints('-hlocalhost', '-S/s'), [{ path: '/s' }]);
   assert.deepEqual(endpoints('-P3307'), [{ host: 'localhost', port: 3307 }]);
   assert.deepEqual(endpoints('--host=a,[::1]:5,::1'), [

@@ -29,6 +29,15 @@ test('the record of format version 1 opens whole', async () => {
   assert.match((await connsim(['report', FIXTURE])).stdout, /changed connections from 10 to 5/);
 });
 
+test('the record of format version 2 opens whole', async () => {
+  const path = join(ROOT, 'test/cases/records/version-2.jsonl');
+  const { json } = await connsim(['report', path, '--json']);
+  const stored = linesOf(path).at(-1);
+  for (const field of ['scripts', 'errors', 'thresholds', 'outages', 'hosts', 'heartbeat', 'marks', 'pool'])
+    assert.deepEqual(json[field], stored[field], field);
+  assert.ok(json.heartbeat.lost > 0 && json.outages[0].last_mark && json.outages[0].moved);
+});
+
 test('a newer version, a foreign file and a damaged line are refused by name', async () => {
   const text = readFileSync(FIXTURE, 'utf8');
   const files = {

@@ -91,9 +91,13 @@ describe('three shards of one load through an outage, scraped by Prometheus', ()
         for (const { expr, instant, legendFormat } of targets) {
           const series = await (instant ? atEnd : overTime)(expr, chosen);
           assert.ok(series.flatMap(({ values }) => values).some(Number.isFinite), `${title}: ${legendFormat}`);
-          const label = /{{(\w+)}}/.exec(legendFormat)?.[1];
-          const legends = new Set(series.map(({ labels }) => (label ? labels[label] : legendFormat)));
-          assert.ok(legends.size === series.length && !legends.has(undefined), `${title}: one line a legend`);
+          const legends = new Set(
+            series.map(({ labels }) => legendFormat.replace(/{{(\w+)}}/g, (_, name) => labels[name])),
+          );
+          assert.ok(
+            legends.size === series.length && ![...legends].join().includes('undefined'),
+            `${title}: one line a legend`,
+          );
           assert.deepEqual(await (instant ? atEnd : overTime)(expr, { instance: 'another' }), [], title);
         }
       }

@@ -1,5 +1,5 @@
 // Prints the dashboard: node grafana/build-dashboard.js > grafana/dashboards/connsim.json
-import { everyScript, gained, inRange, metric, perMinute, quantile, rate, sum } from './queries.js';
+import { everyScript, inRange, metric, perMinute, quantile, rate, sum } from './queries.js';
 
 const datasource = { type: 'prometheus', uid: '$datasource' };
 const ACHIEVED = 'outcome=~"ok|error"';
@@ -85,17 +85,17 @@ const ROWS = {
     lines(
       'Target and achieved',
       'opm',
-      'All scripts. Achieved is ok plus error; below the target, load is held back.',
+      'All scripts. The target is what came due, and achieved is ok plus error; a gap is load held back.',
       {
-        target: perMinute(metric('target_scripts_per_second')),
+        target: perMinute(rate('scripts_scheduled_total')),
         achieved: everyScript(perMinute(rate('scripts_total', ACHIEVED))),
       },
     ),
     stack('Outcomes', 'opm', 'How scripts ended. Anything but green is a script that did not succeed.', {
       '{{outcome}}': perMinute(rate('scripts_total'), 'outcome'),
     }),
-    totals('Scripts in this range', 'locale', "With a whole run in view, these are its summary's counts.", {
-      '{{outcome}}': inRange(sum(gained('scripts_total'), 'outcome')),
+    totals('Scripts in this range', 'locale', "With a whole run in view, these are close to its summary's counts.", {
+      '{{outcome}}': inRange('scripts_total', 'outcome'),
     }),
   ],
   'How slow?': [
@@ -121,9 +121,9 @@ const ROWS = {
     lines('Waiting scripts', 'short', 'The queue for a connection. If it keeps growing, scripts will be dropped.', {
       waiting: sum(metric('pool_pending_requests')),
     }),
-    bars('Closed and failed connections', 'short', 'A count for each bar. A steady pool shows none.', {
-      '{{reason}}': `${sum(gained('pool_connections_closed_total'), 'reason')} > 0`,
-      'failed to connect': sum(gained('pool_connect_failures_total')),
+    bars('Closed and failed connections', 'opm', 'A steady pool shows none.', {
+      '{{reason}}': `${perMinute(rate('pool_connections_closed_total'), 'reason')} > 0`,
+      'failed to connect': perMinute(rate('pool_connect_failures_total')),
     }),
   ],
   'By script': [
@@ -138,14 +138,14 @@ const ROWS = {
     }),
   ],
   'Errors and outages': [
-    bars('Errors by code', 'short', 'A count for each bar. The messages are in SQL_ERRORS in the run directory.', {
-      '{{code}}': sum(gained('errors_total'), 'code'),
+    bars('Errors by code', 'opm', 'The messages are in SQL_ERRORS in the run directory.', {
+      '{{code}}': perMinute(rate('errors_total'), 'code'),
     }),
     totals('Errors in this range', 'locale', "By the server's number, or a word such as connection_lost.", {
-      '{{code}}': `${inRange(sum(gained('errors_total'), 'code'))} > 0`,
+      '{{code}}': `${inRange('errors_total', 'code')} > 0`,
     }),
     lines('Time in outage', 'percentunit', 'Above 0, the database had stopped doing reads or writes.', {
-      '{{instance}}': sum(rate('outage_seconds_total'), 'instance'),
+      '{{kind}}': `max by (kind) (${rate('outage_kind_seconds_total')})`,
     }),
   ],
   'Hosts (lag and lost writes need --heartbeat)': [
@@ -223,7 +223,7 @@ const outages = {
   enable: true,
   iconColor: 'red',
   // The counter shows even an outage that began and ended between two scrapes.
-  expr: `max(${gained('outage_seconds_total')}) > 0`,
+  expr: `max(${rate('outage_seconds_total')}) > 0`,
   step: '15s',
   titleFormat: 'Outage',
   textFormat: 'The database had stopped doing reads or writes.',

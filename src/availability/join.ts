@@ -73,15 +73,18 @@ export class OutageClock {
     if (interval.outages.size === 0) return interval;
     for (const [id, report] of interval.outages) if (report.endMs > this.settledUntilMs) this.recent.set(id, report);
     let totalMs = this.settledMs;
+    let kind: Outage['kind'] | undefined;
     for (const group of groupsOf(this.recent.values())) {
       const outage = join(group);
       totalMs += lengthOf(outage);
+      kind = outage.kind;
       if (outage.ongoing || outage.endMs > interval.endMs - SETTLED_MS) continue;
       this.settledMs += lengthOf(outage);
       this.settledUntilMs = most(group, (part) => part.endMs);
       for (const { id } of group) this.recent.delete(id);
     }
     interval.outageMs = Math.max(0, totalMs - this.countedMs);
+    if (kind) interval.outageMsByKind = new Map([[kind, interval.outageMs]]);
     this.countedMs += interval.outageMs;
     return interval;
   }

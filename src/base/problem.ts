@@ -1,6 +1,6 @@
 import { distance } from 'fastest-levenshtein';
 
-export const EXIT = { ok: 0, failed: 1, badInput: 2, verdict: 3 } as const;
+export const EXIT = { ok: 0, failed: 1, badInput: 2, verdict: 3, noVerdict: 4 } as const;
 
 /** Something a user can mend: what is wrong, where, and what to do about it. */
 export interface Problem {

@@ -25,7 +25,7 @@ const COMMON: Partial<Record<OptionKey, string>> = {
 
 const SPELLING =
   "Any flag can stand in simulator.cnf. In a flag's name, - and _ are the same. A TIME reads 500ms, 30s, 5m or 2h.";
-const CLOSING = 'Exit codes: 0 done, 1 could not run, 2 bad input, 3 a threshold or a comparison failed.';
+const CLOSING = 'Exit codes: 0 done, 1 could not run, 2 bad input, 3 a gate failed, 4 too little evidence.';
 const COLUMN = 32;
 
 export function flagOf({ name, short, kind, secret }: Option): string {

@@ -1,7 +1,8 @@
 import type { Invocation } from '../config/settings.js';
-import { printResult } from '../output/result.js';
 import type { Terminal } from '../output/terminal.js';
+import { presentResult } from '../page/present.js';
 import { LiveRun } from '../run/live-run.js';
+import { checkTables } from '../tasks/stages/check-tables.js';
 import { prepareDemo } from '../tasks/stages/stage.js';
 import type { Workload } from '../workload/workload.js';
 import { exitCodeOf } from './exit-codes.js';
@@ -18,11 +19,11 @@ export function performRun(
   terminal.reportsLoss = true;
   return withServer(invocation, async (settings, attend) => {
     await prepareDemo(settings, workload, terminal);
-    const live = new LiveRun(settings, workload, { terminal, handleSignals });
+    const live = new LiveRun(settings, workload, { terminal, handleSignals, checkTables });
     attend?.(live.run);
     try {
       const result = await live.perform(onReady);
-      printResult(result, settings.json, terminal);
+      await presentResult(result, settings, terminal);
       const exitCode = exitCodeOf(result, terminal);
       await live.linger();
       return exitCode;

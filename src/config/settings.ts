@@ -21,6 +21,8 @@ export interface Settings extends OptionValues {
   databaseMayBeSecret: boolean;
   /** What the hosts are called in place of their addresses, in the same order. */
   hostNames?: string[];
+  /** For one of several runs with one seed: its number, and how far the earlier ones took each sequence. */
+  after?: { run: number; sequences: Map<string, number> };
 }
 
 /** A command line with its option files. Problems are gathered, not thrown, so that all can be listed at once. */

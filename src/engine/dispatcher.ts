@@ -67,6 +67,7 @@ export class Dispatcher {
       resumed: ({ attempt }) => Object.assign(attempt, { sentMs: parts.nowMs() }),
       rests: ({ attempt, failed }) => parts.outages.judge(attempt, !failed, parts.nowMs()),
       failed: (execution, line, error) => this.failed(execution, line, error),
+      caught: ({ script }, line, error) => parts.ledger.caught(script.name, line, error),
       finished: (execution) => this.finished(execution),
     };
   }

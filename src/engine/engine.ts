@@ -45,6 +45,8 @@ export class Engine implements Shard {
   private endMs: number;
   /** The clock stops with the last script: closing the pool is no part of the run. */
   private closedMs: number | undefined;
+  /** Once scripts have stopped coming due: when the next one would have. */
+  private dueUntilMs: number | undefined;
   private workedMs = 0;
 
   constructor(
@@ -92,6 +94,7 @@ export class Engine implements Shard {
     this.dispatcher.context.counters = new Counters(
       this.share,
       skipped + (this.settings.unpaced ? Math.ceil(joinMs) * UNPACED_MOST_PER_MS : 0),
+      this.settings.after,
     );
     this.outages.aliveMs = joinMs;
     this.ledger.interval.startMs = joinMs;
@@ -146,6 +149,8 @@ export class Engine implements Shard {
       ...dispatcher.counts,
       ...pools.gauges(),
       beats: dispatcher.heartbeat?.collect(hosts, nowMs),
+      dueUntilMs: this.dueUntilMs ?? (this.phase === 'running' ? this.schedule.nextDueMs(nowMs) : 0),
+      sequences: this.phase === 'closed' ? dispatcher.context.counters.sequences : undefined,
       overdue,
       outages: new Map(this.outages.report().map((outage) => [outage.id, outage])),
       workingMs: nowMs > 0 ? workedMs - this.workedMs : 0,
@@ -208,12 +213,14 @@ export class Engine implements Shard {
 
   private drain(nowMs: number, lastCallMs: number): void {
     const { graceMs } = this.settings;
+    if (this.phase === 'running') this.dueUntilMs = this.schedule.nextDueMs(Math.min(nowMs, this.endMs));
     this.phase = 'draining';
     this.dispatcher.cancelBy(nowMs + Math.min(lastCallMs, graceMs), nowMs + graceMs);
   }
 
   private close(nowMs: number): void {
     if (this.originMs !== Number.POSITIVE_INFINITY) this.dispatcher.look(nowMs);
+    if (this.phase === 'running') this.dueUntilMs = this.schedule.nextDueMs(nowMs);
     this.phase = 'closed';
     this.closedMs = nowMs;
     this.timer.cancel();

@@ -28,6 +28,7 @@ export interface ExecutionContext {
   rests?(execution: Execution): void;
   /** Under `--force` more errors may follow. */
   failed(execution: Execution, line: number, error: SqlError): void;
+  caught?(execution: Execution, line: number, error: SqlError): void;
   /** Called once unless it is abandoned, and never before `start` has returned. */
   finished(execution: Execution): void;
   /** Sends a statement in the execution's place, to look at it or at its rows. */
@@ -55,6 +56,9 @@ export class Execution implements Queued<Execution>, ReplyHandler {
   /** The pool that its connection goes back to. */
   lender: unknown;
   changes: SessionChanges | undefined;
+  /** Its statements that gave a result, and those of them with a row in it. */
+  selects = 0;
+  found = 0;
   failed = false;
   over = false;
   /** The timer of a sleep. */
@@ -98,6 +102,10 @@ export class Execution implements Queued<Execution>, ReplyHandler {
     this.context.failed(this, line, error);
   }
 
+  caught(line: number, error: SqlError): void {
+    this.context.caught?.(this, line, error);
+  }
+
   /** Notes what a statement may leave behind. `write` gives it as it is about to be sent. */
   sending(effects: readonly Effect[], write?: () => string): void {
     if (effects.length === 0) return;
@@ -109,6 +117,9 @@ export class Execution implements Queued<Execution>, ReplyHandler {
   }
 
   answered(error: SqlError | undefined): void {
+    const { reader } = this.connection;
+    if (reader.hadResult) this.selects++;
+    if (reader.rows > 0) this.found++;
     this.context.answered(this, error);
     this.changes?.answered(this.effects, error, this.connection);
     this.effects = undefined;

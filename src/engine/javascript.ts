@@ -8,10 +8,11 @@ import type { Parameter, QueryResult, ScriptApi } from '../workload/api.js';
 import { type Effect, effectsOf } from '../workload/effects.js';
 import { lineInProgram, type Program } from '../workload/program.js';
 import { maskQuotesAndComments } from '../workload/split.js';
+import type { Counters } from '../workload/values/value.js';
 
 /** The execution of a JavaScript script, as that script's calls see it. */
 export interface ProgramExecution {
-  readonly context: { readonly defines: ReadonlyMap<string, Literal> };
+  readonly context: { readonly defines: ReadonlyMap<string, Literal>; readonly counters: Counters };
   readonly random: Random;
   readonly connection: Connection;
   readonly over: boolean;
@@ -22,11 +23,15 @@ export interface ProgramExecution {
   resume(): void;
   answered(error: SqlError | undefined): void;
   fail(line: number, error: SqlError): void;
+  caught(line: number, error: SqlError): void;
 }
 
 /** Runs a `*.connsim.mjs` script on an execution's connection. It never rejects: an exception is the script's error. */
 export async function runProgram(execution: ProgramExecution, program: Program): Promise<void> {
-  const { context, random } = execution;
+  const { context } = execution;
+  // There is no telling which of its numbers are keys.
+  const random = context.counters.forKey(execution.random);
+  const thrown = new Set<SqlError>();
   let open = true;
   // Calls take turns, so that one that is not awaited cannot overlap another or outlive the script.
   let last: Promise<unknown> = Promise.resolve();
@@ -37,6 +42,7 @@ export async function runProgram(execution: ProgramExecution, program: Program):
     return result;
   };
   const fail = (error: unknown): void => {
+    thrown.delete(error as SqlError);
     const failure = error instanceof SqlError ? error : new SqlError('exception', messageOf(error));
     if (!execution.over) execution.fail(lineInProgram(error), failure);
   };
@@ -46,6 +52,7 @@ export async function runProgram(execution: ProgramExecution, program: Program):
       return inTurn(() =>
         query(execution, sql, values).catch((error: Error) => {
           error.stack = caller.stack;
+          if (error instanceof SqlError && !execution.over) thrown.add(error);
           // The function has returned without awaiting this call, so it cannot have dealt with the error.
           if (!open && !execution.failed) fail(error);
           throw error;
@@ -73,6 +80,7 @@ export async function runProgram(execution: ProgramExecution, program: Program):
   }
   open = false;
   await last;
+  for (const error of thrown) execution.caught(lineInProgram(error), error);
 }
 
 function plainValue(value: Literal): number | string {

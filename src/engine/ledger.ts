@@ -15,9 +15,11 @@ export class Ledger {
 
   constructor(private readonly onErrors: (batch: ScriptError[]) => void) {}
 
-  ok({ script, connection, dueMs, startMs }: Execution, nowMs: number): void {
+  ok({ script, connection, dueMs, startMs, selects, found }: Execution, nowMs: number): void {
     const tally = tallyOf(this.interval, this.labels.of(script.name));
     tally.ok++;
+    tally.selects += selects;
+    tally.found += found;
     hostOf(this.interval.hosts, connection.endpoint.name).ok++;
     observe(tally.latency, nowMs - dueMs);
     observe(tally.service, nowMs - startMs);
@@ -46,6 +48,10 @@ export class Ledger {
   error(script: string, line: number, { code, message }: { code: string; message: string }): void {
     addError(this.interval, { script: this.labels.of(script), code, count: 1, line, message });
     if (this.errors.push({ timeMs: Date.now(), script, line, code, message }) >= ERROR_BATCH) this.flushErrors();
+  }
+
+  caught(script: string, line: number, { code, message }: { code: string; message: string }): void {
+    addError(this.interval, { script: this.labels.of(script), code, count: 1, line, message }, 'caught');
   }
 
   /** Closes the interval and begins the next. */

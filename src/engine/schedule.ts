@@ -48,6 +48,13 @@ export class Schedule {
     return this.remaining > 0 ? wakeMs : Number.POSITIVE_INFINITY;
   }
 
+  /** When the next script would be due if nothing ended the run, but no later than one usual gap after this time. */
+  nextDueMs(afterMs: number): number {
+    const qpm = this.targetQpm(afterMs);
+    const dueMs = this.list.reduce((first, { pace }) => Math.min(first, pace.wakeMs), Number.POSITIVE_INFINITY);
+    return qpm > 0 && !this.settings.unpaced ? Math.min(dueMs, afterMs + 60_000 / qpm) : afterMs;
+  }
+
   targetQpm(nowMs: number): number {
     return this.list.reduce((sum, { pace }) => sum + pace.targetQpm(nowMs), 0);
   }

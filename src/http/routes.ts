@@ -17,7 +17,8 @@ export interface Subject {
   change(request: unknown): void;
   mark(request: unknown): void;
   reload(): Promise<void>;
-  metrics(): Promise<Buffer>;
+  /** `scraper` tells one Prometheus from another, and is absent for any other client. */
+  metrics(scraper: string | undefined): Promise<Buffer>;
   /** Gives the state that the run is then in. */
   stop(by: string): State;
   /** The final summary, once there is one. */
@@ -49,7 +50,11 @@ export function addRoutes(app: FastifyInstance, subject: Subject): void {
 
   app.get('/healthz', async () => 'ok\n');
 
-  app.get('/metrics', async (_request, reply) => reply.type(METRICS_CONTENT_TYPE).send(await subject.metrics()));
+  app.get('/metrics', async ({ headers, socket }, reply) => {
+    const scraper =
+      headers['x-prometheus-scrape-timeout-seconds'] && `${socket.remoteAddress} ${headers['user-agent']}`;
+    return reply.type(METRICS_CONTENT_TYPE).send(await subject.metrics(scraper || undefined));
+  });
 
   app.get<Query>('/status', status);
 

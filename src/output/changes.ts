@@ -1,10 +1,21 @@
 import { formatNumber, formatPercent, formatSeconds } from '../base/units.js';
 import type { Change } from '../results/compare.js';
-import type { Table } from './table.js';
+import { mapRange } from '../results/statistics.js';
+import type { Table, Tone } from './table.js';
+
+const TONES: Partial<Record<Change['verdict'], Tone>> = {
+  regression: 'bad',
+  better: 'good',
+  'too little data': 'open',
+};
 
 function figure({ measure }: Change, value: number | null): string {
   if (value === null) return '-';
-  return measure === 'qpm' ? formatNumber(value) : measure === 'failed' ? formatPercent(value) : formatSeconds(value);
+  return measure === 'qpm' || measure === 'lost_writes'
+    ? formatNumber(value)
+    : measure === 'failed'
+      ? formatPercent(value)
+      : formatSeconds(value);
 }
 
 function signed({ measure }: Change, share: number): string {
@@ -17,10 +28,19 @@ function interval(row: Change): string {
   return row.change ? `${signed(row, row.change.low)} to ${signed(row, row.change.high)}` : '';
 }
 
-export function changesTable(changes: Change[]): Table {
+export function changesTable(changes: Change[], tolerance: number): Table {
   return {
     header: ['script', 'measure', 'A', 'B', 'change', '95% interval', 'verdict'],
     words: [0, 1, 6],
+    tones: changes.map(({ verdict }) => TONES[verdict]),
+    // A doubling is as far from no change as a halving. The change in a share is in points, on no such scale.
+    intervals: {
+      column: 5,
+      ranges: changes.map(
+        ({ change, measure }) => change && (measure === 'failed' ? change : mapRange(change, Math.log1p)),
+      ),
+      guides: [0, Math.log1p(tolerance)],
+    },
     rows: changes.map((row, at) => [
       row.script === changes[at - 1]?.script ? '' : (row.script ?? 'all scripts'),
       row.measure,

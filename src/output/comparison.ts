@@ -5,7 +5,7 @@ import type { PastRun } from '../results/past-run.js';
 import { changesTable } from './changes.js';
 import type { Answer } from './document.js';
 
-function sentenceOf({ verdict, changes, tolerance }: Comparison): string {
+function sentenceOf({ verdict, changes, tolerance, missing }: Comparison): string {
   const names = changes
     .filter((row) => row.verdict === verdict)
     .slice(0, 5)
@@ -13,8 +13,7 @@ function sentenceOf({ verdict, changes, tolerance }: Comparison): string {
     .join(', ');
   return {
     regression: `B is worse than A by more than ${formatPercent(tolerance)}: ${names}.`,
-    'too little data':
-      'There is too little data to tell. Each side needs 10 s and 100 scripts at least, and more if it is noisy.',
+    'too little data': oneLine(`There is too little data to tell: ${missing.join('; and ')}.`),
     better: `No regression, and B is better than A: ${names}.`,
     equal: `A and B compare as equal: no change is both significant and larger than ${formatPercent(tolerance)}.`,
   }[verdict];
@@ -27,24 +26,35 @@ function describeSide(name: string, runs: PastRun[]): string {
 }
 
 export function comparisonAnswer(comparison: Comparison): Answer {
-  const { verdict, tolerance, a, b, differences: differing, changes } = comparison;
+  const { verdict, tolerance, a, b, differences: differing, changes, missing } = comparison;
   const oneScript = new Set(changes.map(({ script }) => script)).size <= 2;
+  const table = changesTable(
+    changes.filter(({ script }) => script === null || !oneScript),
+    tolerance,
+  );
+  const differed = {
+    header: ['what differed', 'A', 'B'],
+    rows: differing.map((row) => [row.name, row.a, row.b]),
+    words: [0, 1, 2],
+  };
+  const sides = [describeSide('A', a), describeSide('B', b)];
+  const alike = 'The settings, the workload and the server were the same.';
+  const tone = ({ regression: 'bad', 'too little data': 'open', better: 'good', equal: 'good' } as const)[verdict];
   return {
     title: 'connsim compare',
-    blocks: [
-      `${describeSide('A', a)}\n${describeSide('B', b)}`,
-      differing.length > 0
-        ? {
-            header: ['what differed', 'A', 'B'],
-            rows: differing.map((row) => [row.name, row.a, row.b]),
-            words: [0, 1, 2],
-          }
-        : 'The settings, the workload and the server were the same.',
-      changesTable(changes.filter(({ script }) => script === null || !oneScript)),
-      sentenceOf(comparison),
+    lead: {
+      tone,
+      verdict: sentenceOf(comparison),
+      facts: [...sides.map((side) => `${side}.`), ...(differing.length > 0 ? [] : [alike])],
+    },
+    sections: [
+      { title: 'From A to B', table },
+      { title: 'What differed', table: differed },
     ],
+    blocks: [sides.join('\n'), differing.length > 0 ? differed : alike, table, sentenceOf(comparison)],
     json: {
       verdict,
+      missing,
       tolerance,
       a: a.map(({ path }) => path),
       b: b.map(({ path }) => path),

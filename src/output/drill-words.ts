@@ -1,4 +1,3 @@
-// The live page uses these too.
 import { formatNumber, formatSeconds, plural } from '../base/units.js';
 import type { Drill, OutageEntry } from '../results/drill.js';
 
@@ -23,15 +22,4 @@ export function describeBeats(beats: NonNullable<Drill['heartbeat']>): string {
   ];
   const doubt = unchecked ? ` How many were lost is not known: ${unchecked}.` : '';
   return `Beats, one every ${formatSeconds(interval_seconds)}: ${counts.join(', ')}.${doubt}`;
-}
-
-export const HOST_COLUMNS = ['host', 'role', 'connections', 'ok', 'failed', 'most lag'];
-
-export function hostRows(hosts: Drill['hosts']): string[][] {
-  return hosts.map(({ host, role, connections, ok, failed, replica_lag_seconds }) => [
-    host,
-    role,
-    ...[connections, ok, failed].map(formatNumber),
-    formatSeconds(replica_lag_seconds),
-  ]);
 }

@@ -2,7 +2,8 @@ import { oneLine } from '../base/problem.js';
 import { formatClock, formatNumber, formatSeconds, plural } from '../base/units.js';
 import type { Drill, OutageEntry } from '../results/drill.js';
 import type { Block } from './document.js';
-import { describeBeats, describeLoss, HOST_COLUMNS, hostRows, nameOutage } from './drill-words.js';
+import { describeBeats, describeLoss, nameOutage } from './drill-words.js';
+import { hostsTable } from './run-tables.js';
 
 const MAX_LINES = 30;
 
@@ -29,13 +30,11 @@ export function describeOutage(outage: OutageEntry, withBeats: boolean): string 
 export function drillBlocks(drill: Drill): Block[] {
   // A run of an earlier version, asked over HTTP, has neither hosts nor marks.
   const { outages, heartbeat, hosts = [], marks = [] } = drill;
-  const columns = heartbeat ? HOST_COLUMNS.length : -1;
-  const rows = hostRows(hosts).map((row) => row.slice(0, columns));
   const lines = outages.slice(-MAX_LINES).map((outage) => describeOutage(outage, heartbeat !== undefined));
   if (outages.length > MAX_LINES)
     lines.unshift(`${formatNumber(outages.length)} outages, of which the last ${MAX_LINES}:`);
   return [
-    ...(hosts.length > 1 ? [{ header: HOST_COLUMNS.slice(0, columns), rows, words: [0, 1] }] : []),
+    ...(hosts.length > 1 ? [hostsTable(drill)] : []),
     marks
       .slice(-MAX_LINES)
       .map(({ at_seconds, text }) => `Mark at ${formatClock(at_seconds)}: ${oneLine(text)}`)

@@ -5,6 +5,7 @@ import { VERSION } from '../base/package.js';
 import { countsUpTo, type Histogram } from '../stats/histogram.js';
 import type { HostTally } from '../stats/hosts.js';
 import { emptyTally, type Interval, OUTCOMES, type Tally } from '../stats/interval.js';
+import { OUTAGE_KINDS } from '../stats/outage-reports.js';
 
 const client = createRequire(import.meta.url)('prom-client') as typeof import('prom-client');
 
@@ -68,6 +69,8 @@ export function runFamilies({ total, scripts, closeReasons, runId, serverVersion
   const tallies = scripts.map((script): [string, Tally] => [script, total.scripts.get(script) ?? emptyTally()]);
   const byScript = (part: 'latency' | 'service'): [LabelSet, Histogram][] =>
     tallies.map(([script, tally]) => [{ script }, tally[part]]);
+  const byCode = (errors: Interval['errors']): Sample[] =>
+    [...errors.values()].map(({ script, code, count }) => ({ labels: { script, code }, value: count }));
   const out = [...total.outages.values()].some(({ ongoing }) => ongoing);
   return [
     family('gauge', 'target_scripts_per_second', 'The rate that is asked for now.', total.targetQpm / 60),
@@ -87,8 +90,9 @@ export function runFamilies({ total, scripts, closeReasons, runId, serverVersion
       'counter',
       'errors_total',
       "Errors, by the server's number or a word such as connection_lost.",
-      [...total.errors.values()].map(({ script, code, count }) => ({ labels: { script, code }, value: count })),
+      byCode(total.errors),
     ),
+    family('counter', 'caught_errors_total', 'Errors that a JavaScript script caught.', byCode(total.caught)),
     histogram('script_latency_seconds', "From an ok script's due time to its end.", byScript('latency')),
     histogram('script_service_seconds', 'The time an ok script spent on its connection.', byScript('service')),
     histogram('scheduler_lag_seconds', 'How late connsim itself took up a script.', [[{}, total.lag]]),
@@ -111,6 +115,12 @@ export function runFamilies({ total, scripts, closeReasons, runId, serverVersion
     family('counter', 'pool_connect_failures_total', 'Attempts to connect that failed.', total.connectFailures),
     family('gauge', 'database_up', '0 during an outage of reads or writes, else 1.', Number(started && !out)),
     family('counter', 'outage_seconds_total', 'Time in outages.', total.outageMs / 1000),
+    family(
+      'counter',
+      'outage_kind_seconds_total',
+      'The same, by the kind that the outage had at the time.',
+      OUTAGE_KINDS.map((kind) => ({ labels: { kind }, value: (total.outageMsByKind.get(kind) ?? 0) / 1000 })),
+    ),
     family('gauge', 'run_info', 'Names the run; always 1.', [
       { labels: { run_id: runId, version: VERSION, server_version: serverVersion }, value: 1 },
     ]),

@@ -7,7 +7,8 @@ import type { Result } from '../results/result.js';
 import { describeDrift } from './changes.js';
 import type { CsvRow } from './csv.js';
 import type { Answer } from './document.js';
-import { resultBlocks } from './result.js';
+import { resultAnswer } from './result.js';
+import { errorsTable, hostsTable, settingsTable, timesTable, variablesTable } from './run-tables.js';
 
 const MAX_NOTES_SHOWN = 30;
 
@@ -33,9 +34,22 @@ export function reportAnswer(past: PastRun, result: Result, drifted: Change[]): 
       `Started ${header.started_at} on ${header.machine.host} with seed ${header.seed}, against ${header.server.version}`,
     ),
   ];
+  const answer = resultAnswer(result, header.label);
+  const { lead } = answer;
+  const sections = [
+    ...answer.sections,
+    { title: 'Errors', table: errorsTable(result.errors) },
+    { title: 'Errors that scripts caught', table: errorsTable(result.caught_errors, 'caught') },
+    ...(result.hosts.length > 1 ? [{ title: 'Hosts', table: hostsTable(result) }] : []),
+    { title: 'Latency and its parts', table: timesTable(result) },
+    { title: 'Settings', table: settingsTable(header) },
+    { title: "The server's settings", table: variablesTable(header) },
+  ];
   return {
-    title: `connsim run ${header.label ?? header.run_id}`,
-    blocks: resultBlocks(result).toSpliced(-1, 0, remarks.join('\n')),
+    ...answer,
+    lead: { ...lead, facts: [...lead.facts, ...(drifted.length > 0 ? [describeDrift(drifted)] : [])] },
+    sections,
+    blocks: [oneLine(lead.verdict), ...answer.blocks.toSpliced(-1, 0, remarks.join('\n'))],
     course: { summary, series, notes },
     json: { ...result, label: header.label, drift: drifted },
     csv: csvRows(result),

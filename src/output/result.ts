@@ -1,22 +1,31 @@
 import { formatNumber, plural } from '../base/units.js';
 import type { Result } from '../results/result.js';
-import { type Block, renderText } from './document.js';
+import type { Answer, Block } from './document.js';
+import { describeExtent, runLead } from './run-lead.js';
+import { scriptsTable } from './run-tables.js';
 import { summaryBlocks } from './summary.js';
-import type { Terminal } from './terminal.js';
 
-function describeErrorLog({ path, errors, rotated, lines_lost }: NonNullable<Result['error_log']>): string {
-  if (errors === 0) return 'No SQL errors.';
+function describeErrorLog(
+  { path, errors, rotated, lines_lost }: NonNullable<Result['error_log']>,
+  caught: number,
+): string {
+  if (errors === 0) return caught > 0 ? 'No other SQL errors.' : 'No SQL errors.';
   const lost = lines_lost > 0 ? `, which lacks ${formatNumber(lines_lost)} of them` : '';
   return `${plural(errors, 'error')}: see ${path}${rotated ? '*' : ''}${lost}`;
 }
 
-export function closingLines({ error_log, record, thresholds, lacking }: Result): string[] {
+export function closingLines(result: Result): string[] {
+  const { error_log, record, thresholds, lacking, caught_errors = [] } = result;
+  const caught = caught_errors.reduce((sum, { count }) => sum + count, 0);
   return [
+    ...describeExtent(result),
     ...(lacking ? [`These figures are incomplete: ${lacking}.`] : []),
     ...thresholds.map(
-      ({ threshold, passed, detail }) => `Threshold ${threshold} ${passed ? 'passed' : 'MISSED'}: ${detail}`,
+      ({ threshold, passed, detail, missing }) =>
+        `Threshold ${threshold} ${passed ? 'passed' : 'MISSED'}: ${detail}${missing ? `. ${missing}` : ''}`,
     ),
-    ...(error_log ? [describeErrorLog(error_log)] : []),
+    ...(caught > 0 ? [`Scripts caught ${plural(caught, 'SQL error')} themselves.`] : []),
+    ...(error_log ? [describeErrorLog(error_log, caught)] : []),
     ...(record ? [`Record: ${record}`] : []),
   ];
 }
@@ -25,9 +34,13 @@ export function resultBlocks(result: Result): Block[] {
   return [...summaryBlocks(result), closingLines(result).join('\n')].filter(Boolean);
 }
 
-export function printResult(result: Result, json: boolean, terminal: Terminal): void {
-  if (json) {
-    terminal.say(closingLines(result).join('\n'));
-    terminal.json(result);
-  } else terminal.result(renderText(resultBlocks(result)));
+export function resultAnswer(result: Result, label?: string | null): Answer {
+  return {
+    title: `connsim run ${label ?? result.run_id}`,
+    lead: runLead(result),
+    sections: [{ title: 'Scripts', table: scriptsTable(result) }],
+    blocks: resultBlocks(result),
+    json: result,
+    csv: [],
+  };
 }

@@ -1,16 +1,13 @@
 import { oneLine } from '../base/problem.js';
-import { formatClock, formatNumber, formatSeconds, plural } from '../base/units.js';
+import { formatClock, formatNumber, plural } from '../base/units.js';
 import type { Status, Summary } from '../results/summary.js';
-import type { Percentiles } from '../stats/figures.js';
 import { OUTCOMES } from '../stats/interval.js';
 import type { Block } from './document.js';
 import { drillBlocks } from './drill.js';
+import { errorsTable, scriptsTable, timesTable } from './run-tables.js';
+import type { Table } from './table.js';
 
 const MAX_ROWS = 30;
-
-function times({ p50, p95, p99, max }: Percentiles): string[] {
-  return [p50, p95, p99, max].map(formatSeconds);
-}
 
 function describePool({ size, read_size = 0 }: Status['pool']): string {
   return `${plural(size - read_size, 'connection')}${read_size > 0 ? ` and ${formatNumber(read_size)} for reads` : ''}`;
@@ -51,13 +48,7 @@ function figureBlocks(status: Status): Block[] {
       : `Pool     ${describePool(pool)}`,
     ...(limit ? [`Limit    ${limit === 'connsim' ? 'connsim itself (see --workers)' : `the ${limit}`}`] : []),
   ];
-  const rows = [
-    ['latency', ...times(status.latency_seconds)],
-    ['  lag', ...times(status.lag_seconds)],
-    ['  wait', ...times(status.wait_seconds)],
-    ['  service', ...times(status.service_seconds)],
-  ];
-  return [lines.join('\n'), { header: ['', 'p50', 'p95', 'p99', 'max'], rows }];
+  return [lines.join('\n'), timesTable(status)];
 }
 
 export function statusBlocks(status: Status): Block[] {
@@ -65,32 +56,16 @@ export function statusBlocks(status: Status): Block[] {
 }
 
 export function summaryBlocks(summary: Summary): Block[] {
-  const blocks = figureBlocks(summary);
-  const addTable = (header: string[], rows: string[][], words: number[]): void => {
-    if (rows.length > 0) blocks.push({ header, rows: rows.slice(0, MAX_ROWS), words });
-    if (rows.length > MAX_ROWS) blocks.push(`And ${rows.length - MAX_ROWS} more, which --json lists.`);
-  };
-  const shown = OUTCOMES.filter((outcome) => outcome === 'ok' || outcome === 'error' || summary.scripts[outcome] > 0);
-  addTable(
-    ['script', ...shown, 'p50', 'p95', 'p99', 'max'],
-    summary.by_script.map((row) => [
-      row.script,
-      ...shown.map((name) => formatNumber(row[name])),
-      ...times(row.latency_seconds),
-    ]),
-    [0],
-  );
-  addTable(
-    ['errors', 'code', 'first at', 'message'],
-    summary.errors.map(({ count, code, script, line, message }) => [
-      formatNumber(count),
-      code,
-      `${script}:${line}`,
-      message.slice(0, 160),
-    ]),
-    [1, 2, 3],
-  );
-  return [...blocks, ...drillBlocks(summary)];
+  const tables = [
+    scriptsTable(summary),
+    errorsTable(summary.errors),
+    errorsTable(summary.caught_errors ?? [], 'caught'),
+  ];
+  const shortened = ({ rows, ...table }: Table): Block[] => [
+    ...(rows.length > 0 ? [{ ...table, rows: rows.slice(0, MAX_ROWS) }] : []),
+    ...(rows.length > MAX_ROWS ? [`And ${rows.length - MAX_ROWS} more, which --json lists.`] : []),
+  ];
+  return [...figureBlocks(summary), ...tables.flatMap(shortened), ...drillBlocks(summary)];
 }
 
 /** What a live run is set to. */

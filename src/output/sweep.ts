@@ -1,4 +1,5 @@
 import { formatNumber, formatSeconds, plural } from '../base/units.js';
+import { mapRange } from '../results/statistics.js';
 import type { StepResult, Sweep, Swept } from '../results/sweep.js';
 import type { CsvRow } from './csv.js';
 import type { Answer } from './document.js';
@@ -8,6 +9,7 @@ const BAR_WIDTH = 40;
 
 function sweepTable(steps: StepResult[], swept: Swept): Table {
   const judged = steps.some(({ meets }) => meets !== null);
+  const failing = steps.some(({ top_error }) => top_error);
   return {
     header: [
       swept,
@@ -20,10 +22,13 @@ function sweepTable(steps: StepResult[], swept: Swept): Table {
       'failed',
       'unsent',
       ...(judged ? ['threshold'] : []),
+      ...(failing ? ['top error'] : []),
     ],
-    words: [9],
+    words: [9, 10],
+    tones: steps.map(({ meets }) => (meets === null ? undefined : meets ? 'good' : 'bad')),
+    intervals: { column: 5, ranges: steps.map(({ p99_range_seconds: range }) => range && mapRange(range, Math.log)) },
     rows: steps.map((step) => {
-      const { latency_seconds: latency, p99_range_seconds: range, thresholds } = step;
+      const { latency_seconds: latency, p99_range_seconds: range, thresholds, top_error: error } = step;
       return [
         formatNumber(step[swept] ?? 0),
         formatNumber(step.achieved_qpm),
@@ -33,6 +38,7 @@ function sweepTable(steps: StepResult[], swept: Swept): Table {
         formatNumber(step.failed),
         formatNumber(step.unsent),
         ...(judged ? [step.meets ? 'met' : `missed: ${thresholds.find(({ passed }) => !passed)?.detail}`] : []),
+        ...(failing ? [error ? `${error.code} ${error.message.slice(0, 80)}` : ''] : []),
       ];
     }),
   };
@@ -78,7 +84,8 @@ function sweepCsv(steps: StepResult[]): CsvRow[] {
   );
 }
 
-function sweepSentence(best: StepResult | undefined, swept: Swept, thresholds: string[]): string {
+function sweepSentence({ best, swept, missing }: Sweep, thresholds: string[]): string {
+  if (missing) return `The sweep has no verdict. ${missing}`;
   if (thresholds.length === 0) return "Give --threshold, such as 'p99<50ms', to have the best step named.";
   const goal = thresholds.join(' and ');
   if (!best) return `No ${swept === 'qpm' ? 'rate' : 'pool size'} that was tried meets ${goal}.`;
@@ -87,13 +94,24 @@ function sweepSentence(best: StepResult | undefined, swept: Swept, thresholds: s
     : `The smallest pool that meets ${goal} is ${plural(best.connections, 'connection')}.`;
 }
 
-export function sweepAnswer({ swept, steps, best }: Sweep, thresholds: string[]): Answer {
-  const sentence = sweepSentence(best, swept, thresholds);
+export function sweepAnswer(sweep: Sweep, thresholds: string[]): Answer {
+  const { swept, steps, best, runs, missing } = sweep;
+  const sentence = sweepSentence(sweep, thresholds);
+  // The steps of a sweep that was cut short are shown, and not judged.
+  const shown = runs.done < runs.planned ? steps.map((step) => ({ ...step, meets: null })) : steps;
+  const table = sweepTable(shown, swept);
+  const tone = best ? 'good' : missing || thresholds.length === 0 ? 'open' : 'bad';
   return {
     title: `connsim sweep of ${swept}`,
-    blocks: [sweepTable(steps, swept), sentence],
+    lead: {
+      tone,
+      verdict: sentence,
+      facts: [`It tried ${plural(steps.length, 'step')} in ${plural(runs.done, 'run')}.`],
+    },
+    sections: [{ title: 'Steps', table }],
+    blocks: [table, sentence],
     sketch: sweepSketch(steps, swept),
-    json: { swept, steps, best: best?.[swept] ?? null, conclusion: sentence },
-    csv: sweepCsv(steps),
+    json: { swept, steps: shown, best: best?.[swept] ?? null, missing: missing ?? null, conclusion: sentence },
+    csv: sweepCsv(shown),
   };
 }

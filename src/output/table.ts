@@ -1,10 +1,17 @@
 import { oneLine } from '../base/problem.js';
+import type { Range } from '../results/statistics.js';
+
+export type Tone = 'good' | 'bad' | 'open';
 
 export interface Table {
   header: string[];
   rows: string[][];
   /** The columns that hold words, and stand to the left. The others hold figures. */
   words?: number[];
+  /** How each row stands, for a page to colour it by. */
+  tones?: (Tone | undefined)[];
+  /** An interval for each row, which a page draws after this column, on one scale and with lines at the guides. */
+  intervals?: { column: number; ranges: (Range | null)[]; guides?: number[] };
 }
 
 export function renderTable({ header, rows, words = [0] }: Table): string {

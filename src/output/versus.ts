@@ -1,6 +1,7 @@
 import { oneLine } from '../base/problem.js';
 import { formatNumber, formatSeconds, plural } from '../base/units.js';
-import type { Standing, VersusResult } from '../results/ranking.js';
+import type { Compared, Standing, VersusResult } from '../results/ranking.js';
+import { mapRange } from '../results/statistics.js';
 import type { CsvRow } from './csv.js';
 import type { Answer } from './document.js';
 import type { Table } from './table.js';
@@ -24,6 +25,7 @@ function standingTable({ values, ranking, refused }: Standing): Table {
     header: [values, 'rank', 'time', '95% interval', 'against the fastest'],
     rows: [...placed, ...others],
     words: [0, 1, 4],
+    intervals: { column: 3, ranges: ranking.map(({ seconds }) => mapRange(seconds, Math.log)) },
   };
 }
 
@@ -51,24 +53,64 @@ function versusCsv(standings: Standing[]): CsvRow[] {
   ]);
 }
 
+/** What was compared, and then what was not. */
+function describeCompared(compared: Compared[], bySet: Standing[], ordered: boolean): string[] {
+  const most = compared.reduce((best, one) => (one.sets > best.sets ? one : best));
+  const whole = compared.filter(({ sets }) => sets === most.sets);
+  const who = whole.length === compared.length ? 'The scripts' : whole.map(({ script }) => script).join(' and ');
+  const extent = `${plural(most.rows, 'row')} on ${most.sets < bySet.length ? `${most.sets} of ` : ''}${plural(bySet.length, 'set')} of values`;
+  const agreed =
+    whole.length > 1
+      ? `${who} return the same rows${ordered ? ', in the same order' : ''}: ${extent}.`
+      : `${who} was compared on ${extent}.`;
+  const refusals = bySet.flatMap(({ refused }) => refused);
+  const others = compared.flatMap(({ script, sets }) => {
+    const refusal = refusals.find((one) => one.script === script);
+    if (!refusal && (sets === most.sets || sets > 0)) return [];
+    const how = sets > 0 ? `was compared on only ${plural(sets, 'set')}` : 'was not compared';
+    return [
+      `${script} ${how}: ${refusal ? `the server refuses it with ${refusal.code} ${refusal.message}` : 'no other script ran where there were rows'}.`,
+    ];
+  });
+  const nothing =
+    'No rows came back, so nothing was compared. Give the scripts values that find rows, or end them with a SELECT.';
+  return [most.sets > 0 ? agreed : nothing, ...others].map(oneLine);
+}
+
 export function versusAnswer(result: VersusResult, ordered: boolean): Answer {
   const title = 'connsim versus';
-  if (!result.equal) {
+  if (result.equal === false) {
     const { difference } = result;
-    const blocks = [oneLine(`The scripts do not return the same rows. ${difference}`)];
-    return { title, blocks, json: result, csv: [{ difference }] };
+    const lead = {
+      tone: 'bad' as const,
+      verdict: 'The scripts do not return the same rows.',
+      facts: [oneLine(difference)],
+    };
+    return {
+      title,
+      lead,
+      sections: [],
+      blocks: [`${lead.verdict} ${lead.facts}`],
+      json: result,
+      csv: [{ difference }],
+    };
   }
-  const { overall, bySet } = result;
-  const conclusion = versusSentence(overall);
+  const { equal, compared, overall, bySet } = result;
+  const facts = describeCompared(compared, bySet, ordered);
+  const left = compared.filter(({ sets }) => sets === 0).map(({ script }) => oneLine(script));
+  const conclusion = equal
+    ? versusSentence(overall)
+    : `There is no verdict: the rows of ${left.join(' and ')} were not compared.`;
+  const sets = bySet.length > 1 ? bySet : [];
   return {
     title,
-    blocks: [
-      `The scripts return the same rows${ordered ? ', in the same order,' : ''} on ${plural(bySet.length, 'set')} of values.`,
-      ...(bySet.length > 1 ? bySet : []).map(standingTable),
-      standingTable(overall),
-      conclusion,
-    ],
-    json: { equal: true, overall, by_set: bySet, conclusion },
+    lead: { tone: equal ? 'good' : 'open', verdict: conclusion, facts },
+    sections: [overall, ...sets].map((standing) => ({
+      title: standing === overall ? 'Overall' : standing.values,
+      table: standingTable(standing),
+    })),
+    blocks: [facts.join('\n'), ...[...sets, overall].map(standingTable), conclusion],
+    json: { equal, compared, overall, by_set: bySet, conclusion },
     csv: versusCsv([overall, ...bySet]),
   };
 }

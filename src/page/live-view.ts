@@ -1,23 +1,38 @@
-import type { Course, Note } from '../results/course.js';
+import {
+  errorsTable,
+  hostsTable,
+  notesTable,
+  outagesTable,
+  scriptsTable,
+  thresholdsTable,
+} from '../output/run-tables.js';
+import { type Course, type Note, spanOf } from '../results/course.js';
 import type { Summary } from '../results/summary.js';
+import type { Verdict } from '../results/thresholds.js';
 import { History } from '../stats/history.js';
+import { tableHtml, tilesHtml } from './parts.js';
+import { timelineHtml } from './timeline.js';
 
 const KEPT_ERRORS = 10;
 const KEPT_NOTES = 50;
+const SHOWN_OUTAGES = 20;
 
 /** What the live page asks for each second. Only that page reads it, so it may change with the page. */
 export interface Snapshot extends Course {
-  recentP99Seconds: number | null;
-  recentErrors: { timeMs: number; script: string; line: number; code: string; message: string }[];
+  span: [from: number, to: number];
+  /** HTML, by the id of its place. One that is empty is hidden. */
+  parts: Record<string, string>;
 }
+
+type RecentError = { timeMs: number; script: string; line: number; code: string; message: string };
 
 /** What the live page remembers of a run, so that it shows the past when it is opened late. */
 export class LiveView {
   readonly history = new History();
-  private errors: Snapshot['recentErrors'] = [];
+  private errors: RecentError[] = [];
   private notes: Note[] = [];
 
-  addErrors(batch: Snapshot['recentErrors']): void {
+  addErrors(batch: RecentError[]): void {
     this.errors = [...this.errors, ...batch.slice(-KEPT_ERRORS)].slice(-KEPT_ERRORS);
   }
 
@@ -25,7 +40,32 @@ export class LiveView {
     this.notes = [...this.notes, note].slice(-KEPT_NOTES);
   }
 
-  snapshot(summary: Summary, recentP99Seconds: number | null): Snapshot {
-    return { summary, series: this.history.series(), notes: this.notes, recentP99Seconds, recentErrors: this.errors };
+  snapshot(summary: Summary, recentP99Seconds: number | null, thresholds: Verdict[]): Snapshot {
+    const course = { summary, series: this.history.series(), notes: this.notes };
+    const live = summary.state !== 'finished';
+    const standing = thresholdsTable(thresholds);
+    if (live)
+      standing.rows = thresholds.map(({ threshold, passed, detail }) => [
+        threshold,
+        passed ? 'holds so far' : 'not met so far',
+        detail,
+      ]);
+    const errors = this.errors.map(({ timeMs, script, line, code, message }) => [
+      new Date(timeMs).toISOString().slice(11, 19),
+      `${script}:${line}`,
+      code,
+      message,
+    ]);
+    const parts = {
+      tiles: tilesHtml(summary, live ? recentP99Seconds : summary.latency_seconds.p99),
+      thresholds: thresholds.length > 0 ? tableHtml(standing) : '',
+      outages: timelineHtml(course) + tableHtml(outagesTable(summary.outages.slice(-SHOWN_OUTAGES).reverse())),
+      hosts: summary.hosts.length > 1 ? tableHtml(hostsTable(summary), true) : '',
+      scripts: tableHtml(scriptsTable(summary), true),
+      errors: tableHtml({ header: ['UTC', 'script', 'code', 'message'], rows: errors.reverse(), words: [0, 1, 2, 3] }),
+      caught: summary.caught_errors.length > 0 ? tableHtml(errorsTable(summary.caught_errors, 'caught'), true) : '',
+      notes: tableHtml(notesTable(this.notes.toReversed())),
+    };
+    return { ...course, span: spanOf(course), parts };
   }
 }

@@ -6,7 +6,7 @@ export interface Plot {
   xLabel: string;
   x: number[];
   unit: 'seconds' | 'count';
-  lines: { label: string; values: (number | null)[] }[];
+  lines: { label: string; bound?: true; values: (number | null)[] }[];
 }
 
 export function sweepPlots(steps: StepResult[], swept: Swept): Plot[] {
@@ -15,8 +15,18 @@ export function sweepPlots(steps: StepResult[], swept: Swept): Plot[] {
     label,
     values: steps.map((step) => step.latency_seconds[label]),
   }));
+  const bounds = (['low', 'high'] as const).map((end) => ({
+    label: `p99 ${end}`,
+    bound: true as const,
+    values: steps.map((step) => step.p99_range_seconds?.[end] ?? null),
+  }));
   return [
-    { ...axis, title: `Latency by ${swept}`, unit: 'seconds', lines: latencies },
+    {
+      ...axis,
+      title: `Latency by ${swept}`,
+      unit: 'seconds',
+      lines: [...latencies, ...(steps.some((step) => step.p99_range_seconds) ? bounds : [])],
+    },
     {
       ...axis,
       title: `Scripts per minute by ${swept}`,

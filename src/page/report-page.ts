@@ -1,27 +1,39 @@
-import type { Block } from '../output/document.js';
-import type { Table } from '../output/table.js';
-import type { Course } from '../results/course.js';
+import type { Answer } from '../output/document.js';
+import { notesTable, outagesTable } from '../output/run-tables.js';
+import { type Course, spanOf } from '../results/course.js';
+import { card, leadHtml, tableHtml, tilesHtml } from './parts.js';
 import type { Plot } from './plots.js';
 import { escapeHtml, page } from './shell.js';
+import { timelineHtml } from './timeline.js';
 
-export interface Report {
-  title: string;
-  blocks: Block[];
+export interface Report extends Pick<Answer, 'title' | 'lead' | 'sections'> {
   course?: Course;
   plots?: Plot[];
 }
 
-function tableHtml({ header, rows, words = [0] }: Table): string {
-  const row = (tag: string, cells: string[]): string =>
-    `<tr>${cells.map((cell, column) => `<${tag}${words.includes(column) ? ' class="words"' : ''}>${escapeHtml(cell)}</${tag}>`).join('')}</tr>`;
-  return `<table>${[row('th', header), ...rows.map((cells) => row('td', cells))].join('\n')}</table>`;
+function courseHtml(course: Course): string[] {
+  const { summary, notes } = course;
+  const changes = notes.filter(({ mark }) => !mark);
+  const events = timelineHtml(course) + (summary.outages.length > 0 ? tableHtml(outagesTable(summary.outages)) : '');
+  return [
+    `<dl class="tiles">${tilesHtml(summary, summary.latency_seconds.p99)}</dl>`,
+    events && card('Timeline', events),
+    '<div id="charts" class="charts stacked"></div>',
+    changes.length > 0 ? card('Changes', tableHtml(notesTable(changes))) : '',
+  ];
 }
 
-export function reportPage({ title, blocks, course, plots = [] }: Report): string {
-  const [first = '', ...rest] = blocks.map(
-    (block) =>
-      `<section class="card">${typeof block === 'string' ? `<pre>${escapeHtml(block)}</pre>` : tableHtml(block)}</section>`,
-  );
-  const body = `<header><h1>${escapeHtml(title)}</h1></header>\n<main>\n${[first, '<div id="charts" class="charts"></div>', ...rest].join('\n')}\n</main>`;
-  return page(title, body, 'report', { course, plots }).html;
+/** All but the charts is plain HTML, so it can be read where scripts do not run. */
+export function reportPage({ title, lead, sections, course, plots = [] }: Report): string {
+  const tables = sections
+    .filter(({ table }) => table.rows.length > 0)
+    // Rows whose intervals are drawn stand in an order of their own.
+    .map(({ title: own, table }) => card(own, tableHtml(table, !table.intervals && table.header[0] !== '')));
+  const drawings = course ? courseHtml(course) : plots.length > 0 ? ['<div id="charts" class="charts"></div>'] : [];
+  const server = course
+    ? `<span class="quiet">${escapeHtml(`${course.summary.started_at}, ${course.summary.server_version}`)}</span>`
+    : '';
+  const body = `<header><h1>${escapeHtml(title)}</h1>${server}</header>\n<main>\n${[leadHtml(lead), ...drawings, ...tables].join('\n')}\n</main>`;
+  return page(title, `<div class="report">${body}</div>`, 'report', { course, span: course && spanOf(course), plots })
+    .html;
 }

@@ -25,7 +25,7 @@ function joined(modules: string[]): string {
 
 /** One self-contained page. `entry` names its module in `browser/`, which reads `data` from the element #data. */
 export function page(title: string, body: string, entry: string, data: unknown = null): Page {
-  const script = `${library('uPlot.iife.min.js')}\n${joined(['base/units', 'output/drill-words', 'page/browser/charts', `page/browser/${entry}`])}`;
+  const script = `${library('uPlot.iife.min.js')}\n${joined(['base/units', 'page/browser/charts', 'page/browser/run-charts', 'page/browser/sorting', `page/browser/${entry}`])}`;
   const hash = createHash('sha256').update(script).digest('base64');
   const policy = `default-src 'none'; script-src 'sha256-${hash}'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'; base-uri 'none'; form-action 'none'`;
   const html = `<!doctype html>

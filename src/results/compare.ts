@@ -1,3 +1,4 @@
+import { outageMsOf } from '../availability/join.js';
 import { achieved } from '../stats/figures.js';
 import { quantileMs } from '../stats/histogram.js';
 import { addTally, emptyTally, ended, type Interval, overall, type Tally } from '../stats/interval.js';
@@ -5,6 +6,7 @@ import {
   difference,
   type Estimate,
   mapRange,
+  mean,
   ofConsecutive,
   ofIndependent,
   type Range,
@@ -20,12 +22,14 @@ interface Batch {
 }
 
 export type MeasureName = 'qpm' | 'p50' | 'p95' | 'p99' | 'failed';
+/** What has happened or has not, and is not estimated. */
+type EventName = 'outage' | 'lost_writes';
 
 export interface Change {
   /** Null for all scripts together. */
   script: string | null;
-  measure: MeasureName;
-  /** Scripts a minute, seconds, or a share of 1. */
+  measure: MeasureName | EventName;
+  /** Scripts a minute, seconds, a share of 1, or a count. */
   before: number | null;
   after: number | null;
   /** Relative, but for `failed`, where it is the difference of the shares. */
@@ -41,6 +45,8 @@ const ENOUGH_RUNS = 3;
 const RESOLUTION = 0.005;
 /** An interval that allows for a doubling, or for 5 points more failures, does not show that two sides are the same. */
 const WIDEST_SAME = { ratio: 1, points: 0.05 };
+/** Where no script fails on either side, so many on each are enough. */
+const ENOUGH_WITHOUT_FAILURE = 30;
 /** A smaller rise in the share of failed scripts is never a regression, whatever it is relative to. */
 const LEAST_FAILED_RISE = 0.001;
 
@@ -55,10 +61,16 @@ const MEASURES: Record<MeasureName, { of(batch: Batch): number | null; needs: nu
   p95: { of: percentile(0.95), needs: 40 },
   p99: { of: percentile(0.99), needs: 200 },
   failed: {
-    of: ({ tally }) => (ended(tally) === 0 ? null : (tally.error + tally.timeout + tally.dropped) / ended(tally)),
+    of: ({ tally }) => (ended(tally) === 0 ? null : 1 - tally.ok / ended(tally)),
     needs: 5,
   },
 };
+
+interface Estimated {
+  value: number | null;
+  scripts?: number;
+  estimate?: Estimate;
+}
 
 function batchOf(slices: Interval[], script: string | null): Batch {
   const tallies = slices.map((slice) =>
@@ -70,8 +82,38 @@ function batchOf(slices: Interval[], script: string | null): Batch {
   };
 }
 
+/**
+ * The share that failed, by Agresti and Caffo's rule for counts, which holds at any length and with no failure at all.
+ * Where failures come in bursts, stretches of the side differ more than chance allows, and their spread is used.
+ */
+function estimateShare(side: Side, script: string | null): Estimated {
+  const slices = side.flat();
+  const whole = batchOf(slices, script);
+  const value = MEASURES.failed.of(whole);
+  const scripts = ended(whole.tally);
+  if (value === null || scripts < MEASURES.failed.needs) return { value, scripts };
+  const adjusted = (value * scripts + 1) / (scripts + 2);
+  const byCounts = { value, variance: (adjusted * (1 - adjusted)) / (scripts + 2), degreesOfFreedom: scripts };
+  const byRuns = side.length >= ENOUGH_RUNS;
+  const batches = (byRuns ? side : cut(slices, Math.min(MAX_BATCHES, slices.length))).map((group) =>
+    batchOf(group, script),
+  );
+  // Each stretch weighs by its scripts.
+  const surplus = batches.map(
+    ({ tally }) => ((ended(tally) - tally.ok - value * ended(tally)) * batches.length) / scripts,
+  );
+  const spread = surplus.length > 2 ? (byRuns ? ofIndependent : ofConsecutive)(surplus) : undefined;
+  return { value, scripts, estimate: spread && spread.variance > byCounts.variance ? { ...spread, value } : byCounts };
+}
+
+function cut(slices: Interval[], count: number): Interval[][] {
+  const edge = (at: number): number => Math.round((at * slices.length) / count);
+  return Array.from({ length: count }, (_, at) => slices.slice(edge(at), edge(at + 1)));
+}
+
 /** The measure over the whole side, and how sure it is. Ratios are estimated as logarithms. */
-function estimate(side: Side, script: string | null, name: MeasureName): { value: number | null; estimate?: Estimate } {
+function estimate(side: Side, script: string | null, name: MeasureName): Estimated {
+  if (name === 'failed') return estimateShare(side, script);
   const { of, needs } = MEASURES[name];
   const slices = side.flat();
   const whole = batchOf(slices, script);
@@ -83,21 +125,15 @@ function estimate(side: Side, script: string | null, name: MeasureName): { value
     ? side.length
     : Math.min(MAX_BATCHES, Math.floor(slices.length / 2), Math.floor(scripts / needs));
   if (value === null || scripts < needs * count || (!byRuns && count < MIN_BATCHES)) return { value };
-  const cut = (at: number): number => Math.round((at * slices.length) / count);
-  const groups = byRuns ? side : Array.from({ length: count }, (_, at) => slices.slice(cut(at), cut(at + 1)));
+  const groups = byRuns ? side : cut(slices, count);
   const figures = groups.map((group) => of(batchOf(group, script))).filter((figure) => figure !== null);
-  if (figures.length < (byRuns ? ENOUGH_RUNS : MIN_BATCHES) || (value === 0 && name !== 'failed')) return { value };
+  if (figures.length < (byRuns ? ENOUGH_RUNS : MIN_BATCHES) || value === 0) return { value };
   const { variance, degreesOfFreedom } = (byRuns ? ofIndependent : ofConsecutive)(
-    figures.map((figure) => (name === 'failed' ? figure : name === 'qpm' ? figure / value : Math.log(figure))),
+    figures.map((figure) => (name === 'qpm' ? figure / value : Math.log(figure))),
   );
-  const floor = name === 'failed' ? (value * (1 - value) + 1 / scripts) / scripts : RESOLUTION ** 2;
   return {
     value,
-    estimate: {
-      value: name === 'failed' ? value : Math.log(value),
-      variance: Math.max(variance, floor),
-      degreesOfFreedom,
-    },
+    estimate: { value: Math.log(value), variance: Math.max(variance, RESOLUTION ** 2), degreesOfFreedom },
   };
 }
 
@@ -133,12 +169,16 @@ export function compareSides(
     const range = rangeOf(difference(a.estimate, b.estimate), Math.max(1, asked.length));
     const change = measure === 'failed' ? range : mapRange(range, Math.expm1);
     if (measure === 'qpm' && !judgesThroughput) return { ...row, change, verdict: 'set by the pace' };
-    if (change.low <= 0 && change.high >= 0)
-      return {
-        ...row,
-        change,
-        verdict: change.high > WIDEST_SAME[measure === 'failed' ? 'points' : 'ratio'] ? 'too little data' : 'same',
-      };
+    if (change.low <= 0 && change.high >= 0) {
+      const spotless =
+        a.value === 0 && b.value === 0 && Math.min(a.scripts ?? 0, b.scripts ?? 0) >= ENOUGH_WITHOUT_FAILURE;
+      // That no question shows a change has to hold for each alone, so this range is not widened for their number.
+      const sure =
+        measure === 'failed'
+          ? spotless || rangeOf(difference(a.estimate, b.estimate)).high <= WIDEST_SAME.points
+          : change.high <= WIDEST_SAME.ratio;
+      return { ...row, change, verdict: sure ? 'same' : 'too little data' };
+    }
     const least = measure === 'failed' ? Math.max(LEAST_FAILED_RISE, tolerance * a.estimate.value) : tolerance;
     if (Math.abs(change.value) <= least) return { ...row, change, verdict: 'within tolerance' };
     return { ...row, change, verdict: change.value > 0 === (measure === 'qpm') ? 'better' : 'regression' };
@@ -156,6 +196,24 @@ export function compareRuns(before: Side, after: Side, tolerance: number, unpace
     measures: Object.keys(MEASURES) as MeasureName[],
     tolerance,
     judgesThroughput,
+  });
+}
+
+/** One stall may leave every percentile in doubt and the median as it was. Each side is its runs' totals. */
+export function compareEvents(before: Interval[], after: Interval[], tolerance: number): Change[] {
+  const figures: Record<EventName, (total: Interval) => number | undefined> = {
+    outage: (total) => outageMsOf(total) / 1000,
+    lost_writes: ({ beats }) => beats?.lost,
+  };
+  return (Object.keys(figures) as EventName[]).flatMap((measure): Change[] => {
+    const [a, b] = [before, after].map((side) => mean(side.flatMap((total) => figures[measure](total) ?? []))) as [
+      number,
+      number,
+    ];
+    if (!(a + b > 0)) return [];
+    const verdict =
+      a === 0 ? 'regression' : b === 0 ? 'better' : b > a * (1 + tolerance) ? 'too little data' : 'within tolerance';
+    return [{ script: null, measure, before: a, after: b, change: null, verdict }];
   });
 }
 

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
+import type { Interval } from '../stats/interval.js';
 import { findRuns } from './catalogue.js';
-import { type Change, compareRuns } from './compare.js';
+import { type Change, compareEvents, compareRuns, type Side } from './compare.js';
 import type { Header } from './format.js';
 import { type PastRun, readRun } from './past-run.js';
 
@@ -12,6 +13,8 @@ export interface Comparison {
   /** In the settings, the workload, the server and the machine. */
   differences: { name: string; a: string; b: string }[];
   changes: Change[];
+  /** What a verdict would need, and how to get it. */
+  missing: string[];
 }
 
 /** Settings that say where things go, and have no bearing on the figures. */
@@ -52,12 +55,42 @@ function differences(a: PastRun[], b: PastRun[], defaults: object): Comparison['
     .filter((row) => row.a !== row.b);
 }
 
-function verdictOf(changes: Change[]): Comparison['verdict'] {
+const NEEDED: Partial<Record<Change['measure'], string>> = {
+  p50: 'the median is not sure: each side needs 10 s and 100 ok scripts at least, and more if it is noisy',
+  failed: 'the share that failed is not sure: it needs more scripts, or three runs on each side',
+  outage: 'B was out for longer than A, and one drill cannot tell that from chance: judge it with --threshold',
+  lost_writes: 'B lost more writes than A, and one drill cannot tell that from chance: judge it with --threshold',
+};
+
+function missingFor(changes: Change[], sides: Record<string, PastRun[]>): string[] {
+  const inRecords = Object.entries(sides).flatMap(([side, runs]) =>
+    runs.flatMap(({ lacking, summary }) => {
+      const fault = lacking ?? (summary.warming_up ? 'a run ended in its warm-up' : undefined);
+      return fault ? [`in ${side} ${fault}: run it again`] : [];
+    }),
+  );
+  const unsure = changes.filter(({ script, verdict }) => script === null && verdict === 'too little data');
+  return [...new Set(inRecords), ...unsure.flatMap(({ measure }) => NEEDED[measure] ?? [])];
+}
+
+export function judgeSides(
+  a: PastRun[],
+  b: PastRun[],
+  tolerance: number,
+): Pick<Comparison, 'verdict' | 'changes' | 'missing'> {
+  const unpaced = [...a, ...b].every(({ summary }) => summary.rate.unpaced);
+  const [slicesA, slicesB] = [a, b].map((runs) => runs.map(({ slices }) => slices)) as [Side, Side];
+  const [totalsA, totalsB] = [a, b].map((runs) => runs.map(({ total }) => total)) as [Interval[], Interval[]];
+  const estimated = compareRuns(slicesA, slicesB, tolerance, unpaced);
+  const changes = estimated.toSpliced(
+    estimated.findLastIndex(({ script }) => script === null) + 1,
+    0,
+    ...compareEvents(totalsA, totalsB, tolerance),
+  );
   const any = (wanted: Change['verdict']): boolean => changes.some(({ verdict }) => verdict === wanted);
-  const median = changes.find(({ script, measure }) => script === null && measure === 'p50');
-  if (any('regression')) return 'regression';
-  if (median?.verdict === 'too little data') return 'too little data';
-  return any('better') ? 'better' : 'equal';
+  if (any('regression')) return { verdict: 'regression', changes, missing: [] };
+  const missing = missingFor(changes, { A: a, B: b });
+  return { verdict: missing.length > 0 ? 'too little data' : any('better') ? 'better' : 'equal', changes, missing };
 }
 
 /** Each side is a record, a run, a label, or a list of them. `defaults` stand for the settings that are newer than a record. */
@@ -67,12 +100,5 @@ export async function compareRecords(
   defaults: object,
 ): Promise<Comparison> {
   const [a, b] = (await Promise.all(sides.map(readSide))) as [PastRun[], PastRun[]];
-  const unpaced = [...a, ...b].every(({ summary }) => summary.rate.unpaced);
-  const changes = compareRuns(
-    a.map(({ slices }) => slices),
-    b.map(({ slices }) => slices),
-    tolerance,
-    unpaced,
-  );
-  return { verdict: verdictOf(changes), tolerance, a, b, differences: differences(a, b, defaults), changes };
+  return { ...judgeSides(a, b, tolerance), tolerance, a, b, differences: differences(a, b, defaults) };
 }

@@ -17,3 +17,11 @@ export interface Course {
   series: Series;
   notes: Note[];
 }
+
+/** The stretch of the run's clock that the charts and the timeline share, in seconds. */
+export function spanOf({ summary, series }: Course): [from: number, to: number] {
+  const [first] = series.seconds;
+  // A shard that joined late has no use for the time before.
+  const from = first && first > summary.elapsed_seconds / 2 && series.seconds.length > 1 ? first - 1 : 0;
+  return [from, Math.max(from + 1, summary.elapsed_seconds)];
+}

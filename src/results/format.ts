@@ -27,7 +27,17 @@ export interface Header {
   machine: { host: string; platform: string; cpu: string; cores: number; memory_bytes: number };
   server: { address: string; version: string; variables: Record<string, string> };
   /** In a merged record: the runs that it was made from, and what they lack. */
-  merged?: { runs: string[]; lacking: string[] };
+  merged?: { runs: string[]; lacking: string[]; together?: Together };
+}
+
+/** The time in which all shards of a merged record ran, and what they did in it. */
+export interface Together {
+  /** With and without the warm-ups. */
+  elapsed_ms: number;
+  ms: number;
+  scheduled: number;
+  /** By script. */
+  achieved: Record<string, number>;
 }
 
 type Packed = [first: number, sumMs: number, maxMs: number, counts: string];
@@ -35,6 +45,7 @@ type Packed = [first: number, sumMs: number, maxMs: number, counts: string];
 const FIELDS = {
   start_ms: 'startMs',
   end_ms: 'endMs',
+  due_until_ms: 'dueUntilMs',
   scheduled: 'scheduled',
   statements: 'statements',
   rows: 'rows',
@@ -64,6 +75,8 @@ export interface IntervalLine extends Partial<Record<keyof typeof FIELDS, number
   service?: Packed;
   connect?: Packed;
   errors?: [script: string, code: string, count: number, line: number, message: string][];
+  caught?: IntervalLine['errors'];
+  server?: Record<string, number>;
   closed?: Record<string, number>;
   hosts?: Record<
     string,
@@ -176,8 +189,11 @@ export function encodeInterval(interval: Interval, warmup: boolean): IntervalLin
     service: pack(service),
     connect: pack(interval.connect),
   });
-  if (interval.errors.size > 0)
-    line.errors = [...interval.errors.values()].map((e) => [e.script, e.code, e.count, e.line, e.message]);
+  for (const among of ['errors', 'caught'] as const) {
+    if (interval[among].size > 0)
+      line[among] = [...interval[among].values()].map((e) => [e.script, e.code, e.count, e.line, e.message]);
+  }
+  line.server = interval.server;
   if (interval.closed.size > 0) line.closed = Object.fromEntries(interval.closed);
   for (const [name, { role, connections, ok, failed, lagMs, mostLagMs }] of interval.hosts) {
     const [now, most] = [lagMs, mostLagMs].map((ms) => (ms === undefined ? null : round(ms)));
@@ -218,8 +234,11 @@ export function decodeInterval(line: IntervalLine): Interval {
     if (interval.scripts.size === 1) tally.service = unpack(line.service);
   }
   Object.assign(interval, { lag: unpack(line.lag), wait: unpack(line.wait), connect: unpack(line.connect) });
-  for (const [script, code, count, at, message] of line.errors ?? [])
-    addError(interval, { script, code, count, line: at, message });
+  for (const among of ['errors', 'caught'] as const) {
+    for (const [script, code, count, at, message] of line[among] ?? [])
+      addError(interval, { script, code, count, line: at, message }, among);
+  }
+  interval.server = line.server;
   interval.closed = new Map(Object.entries(line.closed ?? {}));
   for (const [name, [role, connections, ok, failed, now, most]] of Object.entries(line.hosts ?? {}))
     interval.hosts.set(name, { role, connections, ok, failed, lagMs: now ?? undefined, mostLagMs: most ?? undefined });

@@ -2,12 +2,14 @@ import { OutageClock } from '../availability/join.js';
 import { badInput, type Problem } from '../base/problem.js';
 import { newRunId } from '../base/run-id.js';
 import { formatClock } from '../base/units.js';
-import { append, combine, emptyInterval, type Interval } from '../stats/interval.js';
+import { perMinute } from '../stats/figures.js';
+import { append, combine, emptyInterval, type Interval, shift } from '../stats/interval.js';
 import { boundaryAfter, type Header } from './format.js';
 import { type PastRun, readRun } from './past-run.js';
 import { readEntries } from './reader.js';
 import { type Result, resultOf } from './result.js';
 import type { Threshold } from './thresholds.js';
+import { onWallClock, type Placed, togetherOf } from './together.js';
 import { RecordWriter } from './writer.js';
 
 /** What all shards of one load have in common. */
@@ -26,8 +28,8 @@ function loadOf({ seed, workload, shard, settings }: Header): Record<string, unk
 }
 
 /** Refuses records that cannot be summed. Of the others it says what they lack, and what else is worth knowing. */
-function surveyShards(runs: [PastRun, ...PastRun[]]): { lacking: string[]; remarks: string[] } {
-  const [first] = runs;
+function surveyShards(runs: Placed[]): { lacking: string[]; remarks: string[] } {
+  const [first] = runs as [Placed];
   for (const run of runs) {
     if (run.header.merged) throw badInput(`${run.path} is a merged record`, "Merge the shards' own records.");
     const [ours, theirs] = [loadOf(first.header), loadOf(run.header)];
@@ -40,7 +42,7 @@ function surveyShards(runs: [PastRun, ...PastRun[]]): { lacking: string[]; remar
   const { count } = first.header.shard;
   const lacking: string[] = [];
   const remarks: string[] = [];
-  const lastSecond = Math.max(...runs.map(({ total }) => total.endMs / 1000));
+  const lastSecond = Math.max(...runs.map(({ total, offsetMs }) => (offsetMs + total.endMs) / 1000));
   for (let index = 0; index < count; index++) {
     const name = `shard ${index}/${count}`;
     // A shard that was restarted has several records, one after the other.
@@ -48,7 +50,8 @@ function surveyShards(runs: [PastRun, ...PastRun[]]): { lacking: string[]; remar
     if (pieces.length === 0) lacking.push(`${name} is missing`);
     for (const [at, piece] of pieces.entries()) {
       const earlier = pieces[at - 1];
-      const endSecond = piece.total.endMs / 1000;
+      const endSecond = (piece.offsetMs + piece.total.endMs) / 1000;
+      const joinedSecond = (piece.offsetMs + piece.joinedMs) / 1000;
       if (earlier && piece.joinedMs < earlier.total.endMs) {
         throw badInput(
           `${name} is doubled: ${earlier.path} and ${piece.path} cover the same time`,
@@ -58,8 +61,7 @@ function surveyShards(runs: [PastRun, ...PastRun[]]): { lacking: string[]; remar
       if (piece.lacking) lacking.push(`${name} is cut off at ${formatClock(endSecond)}`);
       else if (endSecond < lastSecond - SLACK_SECONDS)
         remarks.push(`${name} ended at ${formatClock(endSecond)}, before the others`);
-      if (piece.joinedMs > SLACK_SECONDS * 1000)
-        remarks.push(`${name} joined at ${formatClock(piece.joinedMs / 1000)}`);
+      if (joinedSecond > SLACK_SECONDS) remarks.push(`${name} joined at ${formatClock(joinedSecond)}`);
     }
   }
   return { lacking, remarks };
@@ -67,54 +69,71 @@ function surveyShards(runs: [PastRun, ...PastRun[]]): { lacking: string[]; remar
 
 interface Source {
   entries: ReturnType<typeof readEntries>;
+  run: Placed;
   head?: { interval: Interval; warmup: boolean };
-  last?: Interval;
-  shard: number;
+  /** The latest interval that was taken from it. */
+  last?: { interval: Interval; warmup: boolean };
 }
 
-/** Sums the records' intervals on the run's clock, as streams. */
-async function writeMerged(runs: PastRun[], writer: RecordWriter): Promise<void> {
-  const sources: Source[] = runs.map(({ path, header }) => ({ entries: readEntries(path), shard: header.shard.index }));
-  const advance = async (source: Source): Promise<void> => {
-    for (source.head = undefined; !source.head; ) {
-      const { value, done } = await source.entries.next();
-      if (done) return;
-      if ('interval' in value) source.head = value;
-      else if ('note' in value) {
-        const { note } = value;
-        writer.note(note.mark ? note : { ...note, text: `shard ${source.shard}: ${note.text}` });
-      }
+async function advance(source: Source, writer: RecordWriter): Promise<void> {
+  const { offsetMs, header } = source.run;
+  for (source.head = undefined; !source.head; ) {
+    const { value, done } = await source.entries.next();
+    if (done) return;
+    if ('interval' in value) source.head = { ...value, interval: shift(value.interval, offsetMs) };
+    else if ('note' in value) {
+      const { atMs, text, mark } = value.note;
+      writer.note({ ...value.note, atMs: atMs + offsetMs, text: mark ? text : `shard ${header.shard.index}: ${text}` });
     }
+  }
+}
+
+/** Sums the records' intervals on the wall clock, as streams. No shard's warm-up counts, whenever it was. */
+async function writeMerged(runs: Placed[], writer: RecordWriter): Promise<void> {
+  const sources: Source[] = runs.map((run) => ({ entries: readEntries(run.path), run }));
+  const measuredFromMs = Math.min(
+    ...runs.map(({ total, offsetMs, summary }) =>
+      summary.warming_up ? Number.POSITIVE_INFINITY : offsetMs + total.startMs,
+    ),
+  );
+  // The warm-up of the whole is the part before any shard's has ended, and it comes before all of the rest.
+  const placeOf = ({ head }: Source): number => {
+    if (!head) return Number.POSITIVE_INFINITY;
+    const { startMs, endMs } = head.interval;
+    return boundaryAfter(startMs) - (head.warmup && endMs <= measuredFromMs + 1 ? 2 ** 50 : 0);
   };
-  // All of the warm-up comes before all of the rest.
-  const placeOf = ({ head }: Source): number =>
-    head ? boundaryAfter(head.interval.startMs) - (head.warmup ? 2 ** 50 : 0) : Number.POSITIVE_INFINITY;
   // A shard keeps its pool's size once it has ended, and one that was restarted counts once.
   const latest = new Map<number, Interval>();
+  const added = (figure: (last: Interval) => number): number =>
+    [...latest.values()].reduce((all, last) => all + figure(last), 0);
   const outageClock = new OutageClock();
-  for (const source of sources) await advance(source);
+  for (const source of sources) await advance(source, writer);
   let endMs = Math.min(...sources.map(({ head }) => head?.interval.startMs ?? Number.POSITIVE_INFINITY));
   while (sources.some(({ head }) => head)) {
     const place = Math.min(...sources.map(placeOf));
-    const sum = emptyInterval(endMs);
+    const warmup = place < 0;
+    // Where no shard ran, the record has a gap.
+    const nextMs = Math.min(...sources.map(({ head }) => head?.interval.startMs ?? Number.POSITIVE_INFINITY));
+    const sum = emptyInterval(Math.max(endMs, nextMs));
     for (const source of sources) {
-      const own = emptyInterval(endMs);
+      const own = emptyInterval(sum.startMs);
       // The scripts that a cut-off shard had under way stay on the ledger.
-      if (source.last) Object.assign(own, { running: source.last.running, waiting: source.last.waiting });
-      own.beats = source.last?.beats;
-      for (; source.head && placeOf(source) === place; await advance(source)) {
-        source.last = source.head.interval;
-        append(own, source.last);
-        latest.set(source.shard, source.last);
+      const { running = 0, waiting = 0 } = source.last?.warmup === false ? source.last.interval : {};
+      Object.assign(own, { running, waiting, beats: source.last?.interval.beats });
+      for (; source.head && placeOf(source) === place; await advance(source, writer)) {
+        const { head, last } = source;
+        if (head.warmup === warmup) append(own, head.interval);
+        if (last?.warmup && !head.warmup) own.scheduled += last.interval.running + last.interval.waiting;
+        source.last = head;
+        latest.set(source.run.header.shard.index, head.interval);
       }
       combine(sum, own);
     }
-    const added = (figure: (last: Interval) => number): number =>
-      [...latest.values()].reduce((all, last) => all + figure(last), 0);
-    sum.size = added(({ size }) => size);
-    sum.readSize = added(({ readSize }) => readSize);
+    Object.assign(sum, { size: added(({ size }) => size), readSize: added(({ readSize }) => readSize) });
+    // Each shard has carried its own scripts over from its warm-up.
+    if (warmup) Object.assign(sum, { running: 0, waiting: 0 });
     for (const [name, host] of sum.hosts) host.connections = added(({ hosts }) => hosts.get(name)?.connections ?? 0);
-    writer.interval(outageClock.count(sum), place < 0);
+    writer.interval(outageClock.count(sum), warmup);
     endMs = sum.endMs;
   }
 }
@@ -126,7 +145,10 @@ export async function mergeRuns(
   warn: (problem: Problem) => void,
 ): Promise<Result> {
   const [{ header }] = runs;
-  const { lacking, remarks } = surveyShards(runs);
+  const placed = onWallClock(runs);
+  const { lacking, remarks } = surveyShards(placed);
+  const together = togetherOf(placed);
+  if (together.elapsed_ms === 0 && header.shard.count > 1) lacking.push('the shards never ran together');
   for (const message of [...lacking, ...remarks]) warn({ message });
   const shard = { index: 0, count: 1 };
   const writer = new RecordWriter(out, warn);
@@ -137,12 +159,20 @@ export async function mergeRuns(
     started_at: runs.map((run) => run.header.started_at).sort()[0] as string,
     shard,
     settings: { ...header.settings, shard, threshold: thresholds.map(({ text }) => text) },
-    merged: { runs: runs.map((run) => run.header.run_id), lacking },
+    merged: { runs: runs.map((run) => run.header.run_id), lacking, together },
   });
-  await writeMerged(runs, writer);
+  await writeMerged(placed, writer);
   // The summary is made as that of any record is, by reading it.
   writer.flush();
-  const result = resultOf({ ...(await readRun(out)), lacking: lacking.join(', and ') || undefined }, thresholds);
+  const past = await readRun(out);
+  const result = resultOf({ ...past, lacking: lacking.join(', and ') || undefined }, thresholds);
+  const { ms, scheduled, achieved } = together;
+  const { endMs, startMs } = past.total;
+  const done = Object.values(achieved).reduce((sum, count) => sum + count, 0);
+  result.rate.target_qpm = ms > 0 ? perMinute(scheduled, ms) : perMinute(result.scripts.scheduled, endMs - startMs);
+  if (ms > 0) result.rate.achieved_qpm = perMinute(done, ms);
+  const shares = runs.map(({ summary }) => summary.share_of_plan ?? 1);
+  result.share_of_plan &&= Math.min(result.share_of_plan, Math.max(...shares));
   writer.close({ ...result, record: undefined });
   return result;
 }

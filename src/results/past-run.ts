@@ -30,6 +30,7 @@ export async function readRun(path: string): Promise<PastRun> {
   const notes: Note[] = [];
   let warm: Interval | undefined;
   let measured: Interval | undefined;
+  let due = 0;
   let stored: Summary | undefined;
   for await (const entry of readEntries(path)) {
     if ('summary' in entry) stored = entry.summary;
@@ -37,6 +38,7 @@ export async function readRun(path: string): Promise<PastRun> {
     else {
       const { interval, warmup } = entry;
       history.add(interval);
+      due += interval.scheduled;
       if (warmup) warm = append(warm ?? emptyInterval(interval.startMs), interval);
       else {
         measured = append(measured ?? (warm ? carryOver(warm) : emptyInterval(interval.startMs)), interval);
@@ -57,6 +59,7 @@ export async function readRun(path: string): Promise<PastRun> {
     scheduledUntilMs: Math.min(total.endMs, lengthMs),
     carried: measured && warm ? carryOver(warm).scheduled : 0,
     marks: marksOf(notes.filter(({ mark }) => mark).map(({ atMs, text }) => ({ at_seconds: toSeconds(atMs), text }))),
+    count: settings.count ? { planned: Number(settings.count) / header.shard.count, due } : undefined,
     warmingUp: !measured && warm !== undefined,
     settings: {
       qpmLow: Number(settings.qpm_low),
@@ -65,8 +68,16 @@ export async function readRun(path: string): Promise<PastRun> {
       seed,
     },
   });
-  // Only the run itself knew when it was stopped, and its rates after live changes.
-  const summary = { ...computed, rate: stored?.rate ?? computed.rate };
+  // Only the run itself knew when it was stopped, and its rates and its length after live changes.
+  const { rate, planned_seconds, share_of_plan } = { ...computed, ...stored };
+  const together = header.merged?.together;
+  const summary = {
+    ...computed,
+    rate,
+    planned_seconds,
+    share_of_plan,
+    together_seconds: together && toSeconds(together.ms),
+  };
   const lacking = stored ? header.merged?.lacking.join(', and ') || undefined : 'the record is cut off before its end';
   return {
     path,

@@ -41,4 +41,14 @@ export interface Standing {
   refused: { script: string; code: string; message: string }[];
 }
 
-export type VersusResult = { equal: false; difference: string } | { equal: true; overall: Standing; bySet: Standing[] };
+/** How far one script's rows were set against another's. Sets on which no rows came show nothing, and do not count. */
+export interface Compared {
+  script: string;
+  sets: number;
+  rows: number;
+}
+
+/** `equal` is null where no difference showed, but some script was never compared. */
+export type VersusResult =
+  | { equal: false; difference: string }
+  | { equal: true | null; compared: Compared[]; overall: Standing; bySet: Standing[] };

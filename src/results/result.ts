@@ -12,9 +12,15 @@ export interface Result extends Summary {
 }
 
 export function resultOf(past: PastRun, thresholds: Threshold[]): Result {
+  const { summary, total, joinedMs, header } = past;
+  const grounds = {
+    warmingUp: summary.warming_up,
+    elapsedMs: total.endMs - joinedMs,
+    together: header.merged?.together,
+  };
   return {
-    ...past.summary,
-    thresholds: judge(thresholds, past.total, past.lacking),
+    ...summary,
+    thresholds: judge(thresholds, total, past.lacking, grounds),
     lacking: past.lacking,
     record: past.path,
   };

@@ -1,7 +1,15 @@
 import { joinOutages } from '../availability/join.js';
 import { achieved, outcomes, type Percentiles, percentiles, perMinute, rounded } from '../stats/figures.js';
 import { quantileMs } from '../stats/histogram.js';
-import { type ErrorTally, ended, type Interval, type Outcome, overall, type Tally } from '../stats/interval.js';
+import {
+  type ErrorTally,
+  ended,
+  type Interval,
+  type Outcome,
+  overall,
+  rateMsOf,
+  type Tally,
+} from '../stats/interval.js';
 import type { Outage } from '../stats/outage-reports.js';
 import { type Drill, drillOf, type Mark, toSeconds } from './drill.js';
 
@@ -19,6 +27,9 @@ export interface Status extends Drill {
   started_at: string | null;
   elapsed_seconds: number;
   remaining_seconds: number | null;
+  /** The length that it is set to, and how much of that, or of `--count`, has come due. Null for a run with no end. */
+  planned_seconds: number | null;
+  share_of_plan: number | null;
   /** The time that the counts cover: all of it but a finished warm-up. */
   measured_seconds: number;
   warming_up: boolean;
@@ -45,6 +56,9 @@ export interface Summary extends Status {
   seed: string;
   by_script: ScriptSummary[];
   errors: ErrorTally[];
+  caught_errors: ErrorTally[];
+  /** Of a merged record: for how long all of its shards ran. */
+  together_seconds?: number;
 }
 
 /** What a summary needs to know beside the counts. */
@@ -56,6 +70,8 @@ export interface Context {
   /** By the wall clock; absent before the start. */
   startedAtMs: number | undefined;
   lengthMs: number;
+  /** Its own part of `--count`, and how many scripts have come due since its start. */
+  count?: { planned: number; due: number };
   warmingUp: boolean;
   settings: { qpmLow: number; qpmHigh: number; unpaced: boolean; seed: string };
   /** The last few seconds of a live run. Without them, rates are those of the whole run. */
@@ -84,6 +100,16 @@ export function limitOf(interval: Interval, tally: Tally, unpaced: boolean, last
   return behind && interval.overdue === 0 ? 'pool' : null;
 }
 
+function shareOfPlan({ endMs }: Interval, { lengthMs, count, scheduledUntilMs = endMs }: Context): number | null {
+  if (!count && !Number.isFinite(lengthMs)) return null;
+  const byCount = count ? count.due / count.planned : 0;
+  return rounded(Math.min(1, Math.max(scheduledUntilMs / lengthMs, Number.isNaN(byCount) ? 1 : byCount)));
+}
+
+function commonestFirst(errors: Interval['errors']): ErrorTally[] {
+  return [...errors.values()].map((error) => ({ ...error })).sort((a, b) => b.count - a.count);
+}
+
 export function statusOf(total: Interval, context: Context, all = overall(total)): Status {
   const { settings, recent, startedAtMs, state } = context;
   const { scheduled, running, waiting, size, busy, idle, connecting } = total;
@@ -91,7 +117,7 @@ export function statusOf(total: Interval, context: Context, all = overall(total)
   const windowTally = recent ? overall(recent) : all;
   const cameDueQpm = perMinute(
     scheduled - (context.carried ?? 0),
-    (context.scheduledUntilMs ?? total.endMs) - total.startMs,
+    (total.dueUntilMs || (context.scheduledUntilMs ?? total.endMs)) - Math.max(total.startMs, total.dueFromMs),
   );
   const remainingMs = state === 'stopping' || state === 'finished' ? 0 : Math.max(0, context.lengthMs - total.endMs);
   const outages = joinOutages(total.outages.values());
@@ -103,6 +129,8 @@ export function statusOf(total: Interval, context: Context, all = overall(total)
     started_at: startedAtMs === undefined ? null : new Date(startedAtMs).toISOString(),
     elapsed_seconds: toSeconds(total.endMs),
     remaining_seconds: Number.isFinite(remainingMs) ? toSeconds(remainingMs) : null,
+    planned_seconds: Number.isFinite(context.lengthMs) ? toSeconds(context.lengthMs) : null,
+    share_of_plan: shareOfPlan(total, context),
     measured_seconds: toSeconds(total.endMs - total.startMs),
     warming_up: context.warmingUp,
     rate: {
@@ -110,7 +138,7 @@ export function statusOf(total: Interval, context: Context, all = overall(total)
       qpm_high: settings.qpmHigh,
       unpaced: settings.unpaced,
       target_qpm: recent ? rounded(total.targetQpm) : cameDueQpm,
-      achieved_qpm: perMinute(achieved(windowTally), window.endMs - window.startMs),
+      achieved_qpm: perMinute(achieved(windowTally), rateMsOf(window)),
     },
     scripts: { scheduled, ...outcomes(all), running, waiting },
     statements: total.statements,
@@ -133,6 +161,7 @@ export function summaryOf(total: Interval, context: Context): Summary {
       .filter(([, tally]) => ended(tally) > 0)
       .sort(([a], [b]) => (a < b ? -1 : 1))
       .map(([script, tally]) => ({ script, ...outcomes(tally), latency_seconds: percentiles(tally.latency) })),
-    errors: [...total.errors.values()].map((error) => ({ ...error })).sort((a, b) => b.count - a.count),
+    errors: commonestFirst(total.errors),
+    caught_errors: commonestFirst(total.caught),
   };
 }

@@ -1,11 +1,22 @@
+import { formatPercent } from '../base/units.js';
+import { combineBeats } from '../stats/beats.js';
 import { achieved, type Percentiles, percentiles, perMinute } from '../stats/figures.js';
 import { quantileMs } from '../stats/histogram.js';
-import { append, emptyInterval, ended, type Interval, overall } from '../stats/interval.js';
+import {
+  append,
+  type ErrorTally,
+  emptyInterval,
+  ended,
+  type Interval,
+  overall,
+  rateMsOf,
+  shift,
+} from '../stats/interval.js';
 import { mapRange, ofIndependent, type Range, rangeOf } from './statistics.js';
-import { judge, type Threshold, type Verdict } from './thresholds.js';
+import { concerns, judge, type Threshold, type Verdict } from './thresholds.js';
 
-/** Percentiles are of the scripts that ran. A step that leaves more than this share unsent meets nothing. */
-const MOST_UNSENT = 0.01;
+/** Percentiles are of the scripts that ran. A step in which more than this share is unsent, or fails, meets nothing. */
+const MOST_LOST = 0.01;
 
 export interface Step {
   connections: number;
@@ -18,6 +29,7 @@ export interface StepResult extends Step {
   achieved_qpm: number;
   failed: number;
   unsent: number;
+  top_error: Pick<ErrorTally, 'code' | 'count' | 'message'> | null;
   latency_seconds: Percentiles;
   wait_seconds: Percentiles;
   /** How far the trials' own p99 leave their mean in doubt. */
@@ -34,22 +46,65 @@ export interface Sweep {
   steps: StepResult[];
   /** The smallest pool, or the highest rate, that meets the thresholds. */
   best: StepResult | undefined;
+  /** Why there is no verdict, and how to get one. */
+  missing: string | undefined;
+  runs: { done: number; planned: number };
 }
 
-/** A step's trials, pooled as if they were one run. */
-export function stepResult(step: Step, trials: Interval[], thresholds: Threshold[]): StepResult {
-  const total = trials.reduce((sum, trial) => append(sum, trial), emptyInterval(0));
-  total.endMs = trials.reduce((sum, { startMs, endMs }) => sum + endMs - startMs, 0);
+/** One after the other on one clock, so that their outages do not overlap. */
+function pooled(trials: Interval[]): Interval {
+  const total = emptyInterval(0);
+  for (const trial of trials) {
+    const { beats, endMs } = total;
+    append(total, shift(append(emptyInterval(trial.startMs), trial), endMs - trial.startMs));
+    total.beats = combineBeats(beats, trial.beats);
+  }
+  const rateMs = trials.reduce((sum, trial) => sum + rateMsOf(trial), 0);
+  return Object.assign(total, { dueUntilMs: rateMs, dueFromMs: Math.max(0, total.endMs - rateMs) });
+}
+
+/** Whether a threshold says how many errors of this sort there may be. `errors:!1062=0` speaks for 1062 too. */
+function speaksFor(threshold: Threshold, error: ErrorTally): boolean {
+  const { measure, operator, codes, unit } = threshold;
+  const own = concerns(codes?.negated ? { ...threshold, codes: undefined } : threshold, error);
+  if (measure === 'ok') return own && unit === 'share' && operator[0] === '>';
+  return own && operator[0] !== '>' && (measure === 'errors' || (measure === 'timeouts' && error.code === 'timeout'));
+}
+
+function faultOf(total: Interval, thresholds: Threshold[]): string | undefined {
+  const all = overall(total);
+  if (all.dropped + all.cancelled > MOST_LOST * ended(all)) return 'it did not keep up';
+  const errors = [...total.errors.values()];
+  const unspoken = errors.filter((error) => !thresholds.some((threshold) => speaksFor(threshold, error)));
+  const failed = Math.min(
+    all.error + all.timeout,
+    unspoken.reduce((sum, { count }) => sum + count, 0),
+  );
+  if (failed > MOST_LOST * ended(all)) return `${formatPercent(failed / ended(all))} of its scripts failed`;
+  return all.ok === 0 ? 'no script succeeded' : undefined;
+}
+
+function topError({ errors }: Interval): StepResult['top_error'] {
+  const byCode = new Map<string, NonNullable<StepResult['top_error']>>();
+  for (const { code, count, message } of errors.values())
+    byCode.set(code, { code, message, ...byCode.get(code), count: count + (byCode.get(code)?.count ?? 0) });
+  return [...byCode.values()].sort((a, b) => b.count - a.count)[0] ?? null;
+}
+
+/** A step's trials, pooled as if they were one run. `warmingUp` says that one of them never got past its warm-up. */
+export function stepResult(step: Step, trials: Interval[], thresholds: Threshold[], warmingUp = false): StepResult {
+  const total = pooled(trials);
   const all = overall(total);
   const unsent = all.dropped + all.cancelled;
-  const verdicts = judge(thresholds, total, unsent > MOST_UNSENT * ended(all) ? 'it did not keep up' : undefined);
+  const verdicts = judge(thresholds, total, faultOf(total, thresholds), { warmingUp });
   const p99s = trials.map((trial) => quantileMs(overall(trial).latency, 0.99)).filter((ms) => ms !== null);
   return {
     ...step,
     trials: trials.length,
-    achieved_qpm: perMinute(achieved(all), total.endMs),
+    achieved_qpm: perMinute(achieved(all), rateMsOf(total)),
     failed: all.error + all.timeout,
     unsent,
+    top_error: topError(total),
     latency_seconds: percentiles(all.latency),
     wait_seconds: percentiles(total.wait),
     p99_range_seconds:
@@ -57,4 +112,28 @@ export function stepResult(step: Step, trials: Interval[], thresholds: Threshold
     thresholds: verdicts,
     meets: thresholds.length > 0 ? verdicts.every(({ passed }) => passed) : null,
   };
+}
+
+export function sweepVerdict(
+  steps: StepResult[],
+  swept: Swept,
+  { done, planned }: Sweep['runs'],
+): Pick<Sweep, 'best' | 'missing'> {
+  if (done < planned)
+    return { best: undefined, missing: `It was stopped after ${done} of its ${planned} runs. Let it run to its end.` };
+  const byMerit = swept === 'qpm' ? steps.toReversed() : steps;
+  const best = byMerit.find(({ meets }) => meets);
+  // A step that has neither met nor missed might have been the answer. One whose scripts were lost has missed.
+  const open = byMerit
+    .slice(0, best && byMerit.indexOf(best))
+    .find(
+      ({ thresholds, failed, unsent }) =>
+        failed + unsent === 0 &&
+        thresholds.some(({ missing }) => missing) &&
+        thresholds.every(({ passed, missing }) => passed || missing),
+    );
+  const why = open?.thresholds.find(({ missing }) => missing)?.missing;
+  return open
+    ? { best: undefined, missing: `The step ${swept}=${open[swept]} has no data. ${why}` }
+    : { best, missing: undefined };
 }

@@ -1,9 +1,12 @@
 import { outageMsOf } from '../availability/join.js';
-import { badInput, didYouMean, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
-import { formatNumber, formatPercent, formatSeconds, parseDurationMs, parseNumber } from '../base/units.js';
+import { formatNumber, formatPercent, formatSeconds } from '../base/units.js';
 import { achieved, perMinute } from '../stats/figures.js';
 import { countsUpTo, type Histogram, quantileMs } from '../stats/histogram.js';
-import { ended, type Interval, overall, type Tally } from '../stats/interval.js';
+import { type ErrorTally, ended, type Interval, overall, rateMsOf, type Tally } from '../stats/interval.js';
+import type { Together } from './format.js';
+import { LATENCY, type Threshold } from './threshold-syntax.js';
+
+export { parseThreshold, readThresholds, type Threshold } from './threshold-syntax.js';
 
 const COUNTS: Record<string, (tally: Tally) => number> = {
   errors: ({ error, timeout }) => error + timeout,
@@ -12,31 +15,6 @@ const COUNTS: Record<string, (tally: Tally) => number> = {
   cancelled: ({ cancelled }) => cancelled,
   ok: ({ ok }) => ok,
 };
-const NAMES = [
-  'p50',
-  'p95',
-  'p99',
-  'max',
-  'mean',
-  'wait_p99',
-  'lag_p99',
-  'service_p99',
-  'outage',
-  'lost_writes',
-  'replica_lag',
-  'qpm',
-  ...Object.keys(COUNTS),
-];
-const TIME = /^(?:(wait|lag|service)[_.])?(?:p(\d{1,2}(?:\.\d+)?)|max|mean)$/;
-
-export interface Threshold {
-  text: string;
-  script: string | undefined;
-  measure: string;
-  operator: string;
-  limit: number;
-  unit: 'seconds' | 'share' | 'count';
-}
 
 /** Part of the `--json` summary. */
 export interface Verdict {
@@ -46,30 +24,25 @@ export interface Verdict {
   value: number | null;
   limit: number;
   detail: string;
+  /** With no data: what is missing, and how to get it. */
+  missing?: string;
 }
 
-/** `p99<50ms`, or `orders.sql:errors<0.1%` for one script. */
-export function parseThreshold(text: string): Threshold {
-  const [, script, name, operator, amount] = /^(?:(.+):)?\s*([\w.]+)\s*(<=|>=|<|>|==?)\s*(.+)$/.exec(text.trim()) ?? [];
-  if (!name || !operator || !amount) {
-    throw badInput(`'${text}' is not a threshold`, "Write it like 'p99<50ms', in quotes, or the shell takes the <.");
-  }
-  const measure = name.toLowerCase();
-  const isTime = TIME.test(measure) || measure === 'outage' || measure === 'replica_lag';
-  if (!isTime && !NAMES.includes(measure))
-    throw badInput(`unknown measure '${name}'`, `${didYouMean(measure, NAMES)}There are ${NAMES.join(', ')}.`);
-  if (script && /^(wait|lag|service|outage|lost_writes|replica_lag)/.test(measure))
-    throw badInput(`${measure} is for the whole run`, 'Leave the script out.');
-  const unit = isTime ? 'seconds' : amount.endsWith('%') && measure in COUNTS ? 'share' : 'count';
-  const limit =
-    unit === 'seconds'
-      ? /[a-z]$|^0$/i.test(amount)
-        ? (parseDurationMs(amount) ?? Number.NaN) / 1000
-        : Number.NaN
-      : (parseNumber(unit === 'share' ? amount.slice(0, -1) : amount) ?? Number.NaN) / (unit === 'share' ? 100 : 1);
-  if (!(limit >= 0))
-    throw badInput(`'${amount}' is no limit for ${measure}`, `Write it like ${isTime ? '50ms' : '10 or 0.1%'}.`);
-  return { text: text.trim(), script, measure, operator, limit, unit };
+/** What the counts do not say of a run. */
+export interface Grounds {
+  /** The counts are those of the warm-up. */
+  warmingUp?: boolean;
+  elapsedMs?: number;
+  together?: Together;
+}
+
+/** A value, or why there is none. */
+type Measured = number | string;
+
+export function concerns({ script, codes }: Threshold, error: ErrorTally): boolean {
+  return (
+    (script === undefined || script === error.script) && (!codes || codes.list.includes(error.code) !== codes.negated)
+  );
 }
 
 function tallyFor({ script }: Threshold, total: Interval): Tally | undefined {
@@ -80,26 +53,60 @@ function histogramFor(part: string | undefined, tally: Tally, total: Interval): 
   return part === 'wait' || part === 'lag' ? total[part] : part ? tally.service : tally.latency;
 }
 
-function mostLagSeconds({ hosts, beats }: Interval): number | null {
+function ofBeats(measure: string, { hosts, beats }: Interval): Measured {
+  if (!beats?.acknowledged) return beats ? 'No beat was acknowledged.' : 'The run had no beats. Give it --heartbeat.';
+  if (measure === 'lost_writes') return beats.lost;
   const lags = [...hosts.values()].flatMap(({ mostLagMs }) => mostLagMs ?? []);
-  return lags.length > 0 && beats?.acknowledged ? Math.max(...lags) / 1000 : null;
+  return lags.length > 0 ? Math.max(...lags) / 1000 : 'No replica was measured. Name one in --host or --read-host.';
 }
 
-function measured(threshold: Threshold, total: Interval): number | null {
-  const { measure, unit } = threshold;
+function rateOf({ script }: Threshold, tally: Tally, total: Interval, together: Together | undefined): Measured {
+  if (!together) return perMinute(achieved(tally), rateMsOf(total));
+  if (together.ms === 0) return 'The shards never ran together. Give them one --start-at.';
+  const counts = script === undefined ? Object.values(together.achieved) : [together.achieved[script] ?? 0];
+  return perMinute(
+    counts.reduce((sum, count) => sum + count, 0),
+    together.ms,
+  );
+}
+
+function countOf(threshold: Threshold, tally: Tally, total: Interval): number | undefined {
+  const { measure, codes } = threshold;
+  if (!codes && measure !== 'caught') return COUNTS[measure]?.(tally);
+  const errors = [...total[measure === 'caught' ? 'caught' : 'errors'].values()];
+  return errors.reduce((sum, error) => sum + (concerns(threshold, error) ? error.count : 0), 0);
+}
+
+function measured(threshold: Threshold, total: Interval, { warmingUp, elapsedMs, together }: Grounds): Measured {
+  const { measure, unit, script } = threshold;
+  if (warmingUp) return 'The run has not outlasted its warm-up. Let it run on, or shorten --warmup.';
   const tally = tallyFor(threshold, total);
-  if (!tally || ended(tally) === 0) return null;
-  if (measure === 'outage') return outageMsOf(total) / 1000;
-  if (measure === 'lost_writes') return total.beats?.acknowledged ? total.beats.lost : null;
-  if (measure === 'replica_lag') return mostLagSeconds(total);
-  if (measure === 'qpm') return perMinute(achieved(tally), total.endMs - total.startMs);
-  const count = COUNTS[measure]?.(tally);
+  if (!tally || ended(tally) === 0)
+    return script
+      ? `No run of ${script} has ended. Run for longer, or give it more weight.`
+      : 'No script has ended. Run for longer, or at a higher rate.';
+  if (measure === 'elapsed') return (together?.elapsed_ms ?? elapsedMs ?? total.endMs) / 1000;
+  if (measure === 'lost_writes' || measure === 'replica_lag') return ofBeats(measure, total);
+  if (measure === 'qpm') return rateOf(threshold, tally, total, together);
+  const count = countOf(threshold, tally, total);
   if (count !== undefined) return unit === 'share' ? count / ended(tally) : count;
-  const [, part, percent] = TIME.exec(measure) ?? [];
+  const noneOk = `No ${script ? `run of ${script}` : 'script'} has succeeded. The errors say why.`;
+  // An outage is a stop to work that was being done, so with no work there is none to be seen.
+  if (measure === 'outage') return tally.ok > 0 || total.outages.size > 0 ? outageMsOf(total) / 1000 : noneOk;
+  const [, part, percent] = LATENCY.exec(measure) ?? [];
   const histogram = histogramFor(part, tally, total);
-  if (histogram.count === 0) return null;
+  if (histogram.count === 0) return noneOk;
   if (measure.endsWith('mean')) return histogram.sumMs / histogram.count / 1000;
   return (quantileMs(histogram, percent ? Number(percent) / 100 : 1) as number) / 1000;
+}
+
+/** Why the true value may be higher than the one that was measured. */
+function doubtAbout({ measure, operator }: Threshold, { beats, outages }: Interval): string | undefined {
+  if (operator[0] === '>') return undefined;
+  if (measure === 'lost_writes') return beats?.unchecked;
+  return measure === 'outage' && [...outages.values()].some(({ ongoing }) => ongoing)
+    ? 'an outage has not ended'
+    : undefined;
 }
 
 function holds(value: number, { operator, limit }: Threshold): boolean {
@@ -111,58 +118,48 @@ function holds(value: number, { operator, limit }: Threshold): boolean {
 }
 
 /** `lacking` says what the data lacks. Then, as with no data at all, nothing passes. */
-export function judge(thresholds: Threshold[], total: Interval, lackingAll?: string): Verdict[] {
+export function judge(thresholds: Threshold[], total: Interval, lacking?: string, grounds: Grounds = {}): Verdict[] {
   return thresholds.map((threshold) => {
     const { text, limit, unit } = threshold;
-    const lacking = lackingAll ?? (threshold.measure === 'lost_writes' ? total.beats?.unchecked : undefined);
-    const value = measured(threshold, total);
+    const value = measured(threshold, total, grounds);
+    if (typeof value === 'string')
+      return { threshold: text, passed: false, value: null, limit, detail: 'no data', missing: value };
+    const doubt = lacking ?? doubtAbout(threshold, total);
     const show = { seconds: formatSeconds, share: formatPercent, count: formatNumber }[unit];
-    const met = value !== null && holds(value, threshold);
-    const gap =
-      value === null || met ? '' : `, ${show(Math.abs(value - limit))} ${value < limit ? 'under' : 'over'} the limit`;
-    const detail = value === null ? 'no data' : `${show(value)}${gap}${lacking ? `, but ${lacking}` : ''}`;
-    return { threshold: text, passed: met && !lacking, value, limit, detail };
+    const met = holds(value, threshold);
+    const gap = met
+      ? ''
+      : value === limit
+        ? ', which is the limit'
+        : `, ${show(Math.abs(value - limit))} ${value < limit ? 'under' : 'over'} the limit`;
+    const detail = `${show(value)}${gap}${doubt ? `, ${met ? 'but' : 'and'} ${doubt}` : ''}`;
+    return { threshold: text, passed: met && !doubt, value, limit, detail };
   });
 }
 
 /** Whether it would be missed even if all of the scripts that can still come went well. */
 export function isLost(threshold: Threshold, total: Interval, mostToCome: number): boolean {
   const { measure, operator, limit, unit } = threshold;
-  const value = measured(threshold, total);
+  const value = measured(threshold, total, {});
   const tally = tallyFor(threshold, total);
-  if (value === null || !tally || operator[0] === '>' || value < limit || holds(value, threshold) || measure === 'qpm')
+  if (
+    typeof value === 'string' ||
+    !tally ||
+    operator[0] === '>' ||
+    value < limit ||
+    holds(value, threshold) ||
+    measure === 'qpm'
+  )
     return false;
   // Beats that are missing now may yet arrive.
-  if (measure === 'lost_writes') return false;
+  if (measure === 'lost_writes' || measure === 'elapsed') return false;
   if (unit === 'share') return (value * ended(tally)) / (ended(tally) + mostToCome) > limit;
   if (unit === 'count' || measure === 'outage' || measure === 'replica_lag' || measure.endsWith('max')) return true;
-  const [, part, percent] = TIME.exec(measure) ?? [];
+  const [, part, percent] = LATENCY.exec(measure) ?? [];
   const histogram = histogramFor(part, tally, total);
   const mostInAll = histogram.count + mostToCome;
   if (!percent) return histogram.sumMs / mostInAll > limit * 1000;
   return (
     histogram.count - (countsUpTo(histogram, [limit * 1000])[0] as number) > (1 - Number(percent) / 100) * mostInAll
   );
-}
-
-/** Throws a `Failure` with every faulty one. `scripts` are the names that have counts of their own, where known. */
-export function readThresholds(texts: readonly string[] = [], scripts?: string[]): Threshold[] {
-  const problems: Problem[] = [];
-  const thresholds = texts.flatMap((text) => {
-    try {
-      const threshold = parseThreshold(text);
-      if (scripts && threshold.script && !scripts.includes(threshold.script)) {
-        throw badInput(
-          `no script is counted as '${threshold.script}'`,
-          `${didYouMean(threshold.script, scripts)}connsim check lists the scripts.`,
-        );
-      }
-      return [threshold];
-    } catch (error) {
-      problems.push(...problemsOf(error, '--threshold'));
-      return [];
-    }
-  });
-  refuseIfAny(problems);
-  return thresholds;
 }

@@ -1,6 +1,7 @@
 import { deferred, within } from '../base/waiting.js';
 import { CLOSE_REASONS } from '../db/pool/pool.js';
 import type { ServerStats } from '../db/server-stats.js';
+import { FirstSight } from '../output/first-sight.js';
 import { family, renderMetrics, runFamilies } from '../output/metrics.js';
 import type { Run } from './run.js';
 
@@ -8,6 +9,7 @@ import type { Run } from './run.js';
 export class Exporter {
   serverStats: ServerStats | undefined;
   private scraped: 'never' | 'live' | 'final' = 'never';
+  private readonly firstSight = new FirstSight();
   private readonly released = deferred();
 
   constructor(private readonly run: Run) {}
@@ -16,10 +18,9 @@ export class Exporter {
     return this.scraped === 'live';
   }
 
-  async metrics(): Promise<Buffer> {
+  async metrics(scraper: string | undefined): Promise<Buffer> {
     const { run } = this;
     await run.refresh();
-    const final = run.state === 'finished';
     const families = runFamilies({
       total: run.totals.lifetime,
       scripts: run.labels.all(),
@@ -28,6 +29,10 @@ export class Exporter {
       serverVersion: run.serverVersion,
       started: run.serverVersion !== '',
     });
+    const held =
+      scraper !== undefined &&
+      this.firstSight.holdBack(families, scraper, run.totals.lifetime.endMs - run.totals.lifetime.startMs);
+    const final = run.state === 'finished' && !held;
     for (const { name, help, value } of this.serverStats?.figures ?? []) {
       families.push(family(name.endsWith('_total') ? 'counter' : 'gauge', `server_${name}`, help, value));
     }

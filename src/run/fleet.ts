@@ -4,7 +4,7 @@ import type { Terminal } from '../output/terminal.js';
 import { marksOf } from '../results/drill.js';
 import { decodeInterval, type IntervalLine } from '../results/format.js';
 import { type Status, type Summary, summaryOf } from '../results/summary.js';
-import { combine } from '../stats/interval.js';
+import { combine, shift } from '../stats/interval.js';
 import { Remote } from './remote.js';
 
 /** With `?totals=true` an answer carries its histograms, since percentiles cannot be summed. */
@@ -47,8 +47,11 @@ export async function askAll<T extends Status>(
 }
 
 function sumOf(first: WithTotals<Status>, answers: WithTotals<Status>[]): Summary {
+  // Each has its own clock, and the sum has the first one's.
+  const offsetMs = ({ started_at }: Status): number =>
+    Date.parse(started_at ?? '') - Date.parse(first.started_at ?? '') || 0;
   const total = answers
-    .map(({ totals }) => decodeInterval(totals ?? { type: 'interval', scripts: {} }))
+    .map((one) => shift(decodeInterval(one.totals ?? { type: 'interval', scripts: {} }), offsetMs(one)))
     .reduce((sum, one) => combine(sum, one));
   const added = (figure: (status: Status) => number): number =>
     answers.reduce((sum, status) => sum + figure(status), 0);
@@ -61,7 +64,11 @@ function sumOf(first: WithTotals<Status>, answers: WithTotals<Status>[]): Summar
     startedAtMs: first.started_at === null ? undefined : Date.parse(first.started_at),
     lengthMs: (first.elapsed_seconds + (first.remaining_seconds ?? Number.POSITIVE_INFINITY)) * 1000,
     warmingUp: first.warming_up,
-    marks: marksOf(answers.flatMap(({ marks }) => marks ?? [])),
+    marks: marksOf(
+      answers.flatMap((one) =>
+        (one.marks ?? []).map((mark) => ({ ...mark, at_seconds: mark.at_seconds + offsetMs(one) / 1000 })),
+      ),
+    ),
     settings: { qpmLow, qpmHigh, unpaced, seed: first.seed ?? '' },
   });
   const rate = {
@@ -69,5 +76,6 @@ function sumOf(first: WithTotals<Status>, answers: WithTotals<Status>[]): Summar
     target_qpm: added(({ rate: own }) => own.target_qpm),
     achieved_qpm: added(({ rate: own }) => own.achieved_qpm),
   };
-  return { ...summary, rate, limit: answers.find(({ limit }) => limit)?.limit ?? null };
+  const { planned_seconds, share_of_plan } = first;
+  return { ...summary, planned_seconds, share_of_plan, rate, limit: answers.find(({ limit }) => limit)?.limit ?? null };
 }

@@ -8,9 +8,10 @@ import { Progress } from '../output/progress.js';
 import type { Terminal } from '../output/terminal.js';
 import type { Result } from '../results/result.js';
 import type { State, Status } from '../results/summary.js';
-import { judge, readThresholds, type Threshold } from '../results/thresholds.js';
+import { readThresholds, type Threshold } from '../results/thresholds.js';
 import type { Workload } from '../workload/workload.js';
 import { describePlan, describeTarget } from './announce.js';
+import { emptySelects } from './empty-selects.js';
 import { Exporter } from './exporter.js';
 import { openPool } from './opening.js';
 import { record } from './recording.js';
@@ -33,6 +34,8 @@ export interface SignalHandlers {
 export interface Foreground {
   terminal: Terminal;
   handleSignals(handlers: SignalHandlers): void;
+  /** Throws a `Failure` if the tables are unfit for the workload. */
+  checkTables(settings: Settings, workload: Workload, terminal: Terminal): Promise<void>;
 }
 
 /** A run wired to the world: its directory, its HTTP service, signals, the terminal and the error log. */
@@ -58,7 +61,11 @@ export class LiveRun {
     this.runDir = new RunDir(settings.runDir);
     this.exporter = new Exporter(this.run);
     this.service = new Service(
-      subjectOf(this.run, { metrics: () => this.exporter.metrics(), stop: (by) => this.stop(by), result: this.result }),
+      subjectOf(this.run, this.thresholds, {
+        metrics: (scraper) => this.exporter.metrics(scraper),
+        stop: (by) => this.stop(by),
+        result: this.result,
+      }),
     );
   }
 
@@ -103,6 +110,8 @@ export class LiveRun {
     run.on('note', ({ time, text, mark }) => terminal.say(`${time} ${mark ? 'mark: ' : ''}${text}`));
     await this.takePlace();
     await openPool(run, terminal);
+    if (run.state === 'starting')
+      await Promise.race([this.foreground.checkTables(settings, run.workload, terminal), run.finished]);
     if (run.state !== 'starting') return run.finished.then(() => this.verdict());
     const writer = record(run);
 
@@ -113,6 +122,10 @@ export class LiveRun {
     run.on('interval', (_, warmup) => {
       const lost = settings.abortOnThreshold && !warmup && lostThreshold(run, this.thresholds);
       if (lost) this.stop(`${lost.text} can no longer pass`);
+    });
+    run.on('interval', () => {
+      for (const problem of emptySelects(run.totals.lifetime, run.state === 'finished' ? 'ended' : 'live'))
+        run.warn(problem);
     });
     try {
       await this.watchServer();
@@ -135,7 +148,7 @@ export class LiveRun {
   }
 
   private verdict(): Result {
-    return { ...this.run.summary(), thresholds: judge(this.thresholds, this.run.totals.measured) };
+    return { ...this.run.summary(), thresholds: this.run.judge(this.thresholds) };
   }
 
   /** Claims the run directory and the HTTP address, so that a clash shows before any connection is opened. */
@@ -193,6 +206,8 @@ export class LiveRun {
     this.exporter.serverStats = stats;
     if (this.run.placeAtStart) stats.follow(this.run.placeAtStart);
     this.run.on('interval', ({ place }) => place && stats.follow(place));
+    this.run.serverFigures = () =>
+      stats.figures.length > 0 ? Object.fromEntries(stats.figures.map(({ name, value }) => [name, value])) : undefined;
     void stats.poll();
   }
 }

@@ -16,6 +16,7 @@ import { portion } from '../pace/pace.js';
 import type { Note } from '../results/course.js';
 import { MAX_MARKS, type Mark, toSeconds } from '../results/drill.js';
 import { type Context, type State, type Status, type Summary, statusOf, summaryOf } from '../results/summary.js';
+import { judge, type Threshold, type Verdict } from '../results/thresholds.js';
 import { percentiles } from '../stats/figures.js';
 import { combine, type Interval, overall, type Place } from '../stats/interval.js';
 import { Labels } from '../stats/labels.js';
@@ -44,6 +45,8 @@ export class Run extends EventEmitter<Events> {
   serverVersion = '';
   serverVariables: Record<string, string> = {};
   startedAtMs: number | undefined;
+  /** Gives the server's own figures, for each second to keep. */
+  serverFigures: (() => Interval['server']) | undefined;
   readonly warn = onceEach((problem) => this.emit('warning', problem));
   private readonly shards: Shard[];
   private readonly outageClock = new OutageClock();
@@ -186,6 +189,15 @@ export class Run extends EventEmitter<Events> {
     return summaryOf(this.totals.measured, this.context());
   }
 
+  /** The thresholds as they stand. */
+  judge(thresholds: Threshold[]): Verdict[] {
+    const { measured, lifetime } = this.totals;
+    return judge(thresholds, measured, undefined, {
+      warmingUp: this.warmingUp,
+      elapsedMs: lifetime.endMs - lifetime.startMs,
+    });
+  }
+
   recentP99Seconds(): number | null {
     return percentiles(overall(this.totals.recent()).latency).p99;
   }
@@ -234,6 +246,10 @@ export class Run extends EventEmitter<Events> {
       carried: this.totals.carried,
       recent,
       marks: this.marks,
+      count:
+        settings.count === undefined
+          ? undefined
+          : { planned: portion(settings.count, settings.shard), due: this.totals.lifetime.scheduled },
       lengthMs: lengthMs(settings),
     };
   }
@@ -254,6 +270,7 @@ export class Run extends EventEmitter<Events> {
     }
     const warmup = this.warmingUp;
     const second = this.totals.closeSecond();
+    second.server = this.serverFigures?.();
     if (warmup && atMs >= this.settings.warmupMs) {
       this.warmingUp = false;
       this.totals.endWarmup();

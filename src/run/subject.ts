@@ -1,10 +1,15 @@
 import type { Subject } from '../http/routes.js';
 import { LiveView } from '../page/live-view.js';
 import { encodeInterval } from '../results/format.js';
+import type { Threshold } from '../results/thresholds.js';
 import type { Run } from './run.js';
 
 /** A run as the HTTP routes see it. */
-export function subjectOf(run: Run, live: Pick<Subject, 'metrics' | 'stop' | 'result'>): Subject {
+export function subjectOf(
+  run: Run,
+  thresholds: Threshold[],
+  live: Pick<Subject, 'metrics' | 'stop' | 'result'>,
+): Subject {
   const view = new LiveView();
   run.on('interval', (interval) => view.history.add(interval));
   run.on('errors', (batch) => view.addErrors(batch));
@@ -19,7 +24,7 @@ export function subjectOf(run: Run, live: Pick<Subject, 'metrics' | 'stop' | 're
     reload: () => run.reload(),
     async snapshot(final) {
       await (final ? live.result : run.refresh());
-      return view.snapshot(run.summary(), run.recentP99Seconds());
+      return view.snapshot(run.summary(), run.recentP99Seconds(), run.judge(thresholds));
     },
   };
 }

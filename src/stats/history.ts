@@ -5,7 +5,9 @@ import { Thinning } from './thinning.js';
 
 const MAX_POINTS = 600;
 
-/** Sums over a stretch of time. Those ending in `Ms` are a gauge multiplied by the time it held. */
+const PARTS = ['lag', 'wait', 'service'] as const;
+
+/** Sums over a stretch of time. A gauge is multiplied by the time it held. */
 const SUMS = [
   'lengthMs',
   'targetMs',
@@ -16,12 +18,19 @@ const SUMS = [
   'achieved',
   'failed',
   'dropped',
+  ...PARTS.flatMap((part) => [`${part}Ms`, `${part}Count`] as const),
 ] as const;
 
 interface Point extends Record<(typeof SUMS)[number], number> {
   endMs: number;
   latency: Histogram;
+  /** The highest, by host. */
+  replicaLagMs: Record<string, number>;
+  /** As they stood at the end. */
+  server: Interval['server'];
 }
+
+type Column = (number | null)[];
 
 /** A column for each line of the charts. Rates are per minute, and times are in seconds. */
 export type Series = Record<
@@ -36,14 +45,22 @@ export type Series = Record<
   | 'busy'
   | 'open'
   | 'size'
-  | 'waiting',
-  (number | null)[]
->;
+  | 'waiting'
+  | (typeof PARTS)[number],
+  Column
+> & {
+  /** By host, and by figure. The server's counters are per second, and have lost their `_total`. */
+  replicaLag: Record<string, Column>;
+  server: Record<string, Column>;
+};
 
 function lengthen(point: Point, next: Point): void {
   for (const sum of SUMS) point[sum] += next[sum];
   addHistogram(point.latency, next.latency);
   point.endMs = next.endMs;
+  point.server = next.server ?? point.server;
+  for (const [host, ms] of Object.entries(next.replicaLagMs))
+    point.replicaLagMs[host] = Math.max(ms, point.replicaLagMs[host] ?? 0);
 }
 
 /** A run's course, for charts. */
@@ -71,23 +88,59 @@ export class History {
       failed: all.error + all.timeout,
       dropped: all.dropped,
       latency: all.latency,
+      lagMs: interval.lag.sumMs,
+      lagCount: interval.lag.count,
+      waitMs: interval.wait.sumMs,
+      waitCount: interval.wait.count,
+      serviceMs: all.service.sumMs,
+      serviceCount: all.service.count,
+      replicaLagMs: Object.fromEntries(
+        [...interval.hosts].flatMap(([host, { mostLagMs }]) => (mostLagMs === undefined ? [] : [[host, mostLagMs]])),
+      ),
+      server: interval.server,
     };
     // The last interval ends with the pool closed and no target, which says nothing about the time before.
     if (lengthMs >= 500 && (open > 0 || interval.connecting > 0)) this.points.add(point);
   }
 
   series(): Series {
-    const column = (value: (point: Point) => number | null): (number | null)[] =>
-      this.points.items.map((point) => {
-        const figure = value(point);
-        return figure === null ? null : Number(figure.toPrecision(4));
+    const { items } = this.points;
+    const column = (value: (point: Point, before?: Point) => number | null): Column =>
+      items.map((point, at) => {
+        const figure = value(point, items[at - 1]);
+        return figure === null || Number.isNaN(figure) ? null : Number(figure.toPrecision(4));
       });
-    const mean = (sum: (typeof SUMS)[number], factor = 1): (number | null)[] =>
+    const mean = (sum: (typeof SUMS)[number], factor = 1): Column =>
       column((point) => (point[sum] * factor) / point.lengthMs);
-    const latency = (share: number): (number | null)[] =>
+    const latency = (share: number): Column =>
       column((point) => (point.latency.count === 0 ? null : (quantileMs(point.latency, share) as number) / 1000));
+    const meanOf = (part: (typeof PARTS)[number]): Column =>
+      column((point) => point[`${part}Ms`] / point[`${part}Count`] / 1000);
+    const namesIn = (pick: (point: Point) => object | undefined): string[] => [
+      ...new Set(items.flatMap((point) => Object.keys(pick(point) ?? {}))),
+    ];
+    const ofServer = (name: string): Column =>
+      column((point, before) => {
+        const now = point.server?.[name] ?? Number.NaN;
+        if (!name.endsWith('_total')) return now;
+        const gained = now - (before?.server?.[name] ?? Number.NaN);
+        // A counter falls when the server restarts, or the load moves.
+        return gained >= 0 ? (gained * 1000) / point.lengthMs : null;
+      });
     return {
-      seconds: this.points.items.map(({ endMs }) => Math.round(endMs) / 1000),
+      lag: meanOf('lag'),
+      wait: meanOf('wait'),
+      service: meanOf('service'),
+      replicaLag: Object.fromEntries(
+        namesIn((point) => point.replicaLagMs).map((host) => [
+          host,
+          column((point) => (point.replicaLagMs[host] ?? Number.NaN) / 1000),
+        ]),
+      ),
+      server: Object.fromEntries(
+        namesIn((point) => point.server).map((name) => [name.replace(/_total$/, ''), ofServer(name)]),
+      ),
+      seconds: items.map(({ endMs }) => Math.round(endMs) / 1000),
       target: mean('targetMs'),
       achieved: mean('achieved', 60_000),
       failed: mean('failed', 60_000),

@@ -10,6 +10,9 @@ export type Outcome = (typeof OUTCOMES)[number];
 export interface Tally extends Record<Outcome, number> {
   latency: Histogram;
   service: Histogram;
+  /** Their statements that gave a result, and those of them with a row in it. */
+  selects: number;
+  found: number;
 }
 
 export interface ErrorTally {
@@ -57,13 +60,23 @@ export interface Interval
     Named<typeof GAUGES, number> {
   startMs: number;
   endMs: number;
+  /** When the first script at or after the start, and after the end, was due. 0 where that is not known. */
+  dueFromMs: number;
+  dueUntilMs: number;
   scripts: Map<string, Tally>;
   errors: Map<string, ErrorTally>;
+  /** Errors that a JavaScript script caught, and that so did not fail it. */
+  caught: Map<string, ErrorTally>;
   /** Closed connections by reason. */
   closed: Map<string, number>;
   outages: Map<string, Outage>;
   /** Time that was found in this interval to have been in an outage. It is counted for all shards together. */
   outageMs: number;
+  outageMsByKind: Map<Outage['kind'], number>;
+  /** The server's own figures, by name. */
+  server: Record<string, number> | undefined;
+  /** Once a shard has ended: how many numbers each of its sequences gave. */
+  sequences: Map<string, number> | undefined;
   place: Place | undefined;
   hosts: Hosts;
   beats: Beats | undefined;
@@ -75,6 +88,8 @@ export function emptyInterval(startMs: number): Interval {
   return {
     startMs,
     endMs: startMs,
+    dueFromMs: 0,
+    dueUntilMs: 0,
     scheduled: 0,
     statements: 0,
     rows: 0,
@@ -93,9 +108,13 @@ export function emptyInterval(startMs: number): Interval {
     connecting: 0,
     scripts: new Map(),
     errors: new Map(),
+    caught: new Map(),
     closed: new Map(),
     outages: new Map(),
     outageMs: 0,
+    outageMsByKind: new Map(),
+    server: undefined,
+    sequences: undefined,
     place: undefined,
     hosts: new Map(),
     beats: undefined,
@@ -112,6 +131,8 @@ export function emptyTally(): Tally {
     cancelled: 0,
     latency: emptyHistogram(),
     service: emptyHistogram(),
+    selects: 0,
+    found: 0,
   };
 }
 
@@ -128,6 +149,8 @@ export function addTally(into: Tally, from: Tally): Tally {
   for (const outcome of OUTCOMES) into[outcome] += from[outcome];
   addHistogram(into.latency, from.latency);
   addHistogram(into.service, from.service);
+  into.selects += from.selects;
+  into.found += from.found;
   return into;
 }
 
@@ -140,11 +163,11 @@ export function ended(tally: Record<Outcome, number>): number {
   return OUTCOMES.reduce((sum, outcome) => sum + tally[outcome], 0);
 }
 
-export function addError(interval: Interval, error: ErrorTally): void {
+export function addError(interval: Interval, error: ErrorTally, among: 'errors' | 'caught' = 'errors'): void {
   const key = `${error.code} ${error.script}`;
-  const known = interval.errors.get(key);
+  const known = interval[among].get(key);
   if (known) known.count += error.count;
-  else interval.errors.set(key, { ...error });
+  else interval[among].set(key, { ...error });
 }
 
 export function addClosed(interval: Interval, reason: string, count: number): void {
@@ -156,6 +179,13 @@ function addEvents(into: Interval, from: Interval): void {
   for (const name of HISTOGRAMS) addHistogram(into[name], from[name]);
   for (const [script, tally] of from.scripts) addTally(tallyOf(into, script), tally);
   for (const error of from.errors.values()) addError(into, error);
+  for (const error of from.caught.values()) addError(into, error, 'caught');
+  for (const [kind, ms] of from.outageMsByKind)
+    into.outageMsByKind.set(kind, (into.outageMsByKind.get(kind) ?? 0) + ms);
+  for (const [name, count] of from.sequences ?? []) {
+    into.sequences ??= new Map();
+    into.sequences.set(name, Math.max(count, into.sequences.get(name) ?? 0));
+  }
   for (const [reason, count] of from.closed) addClosed(into, reason, count);
   noteOutages(into.outages, from.outages.values());
   into.endMs = Math.max(into.endMs, from.endMs);
@@ -165,6 +195,8 @@ function addEvents(into: Interval, from: Interval): void {
 export function append(into: Interval, next: Interval): Interval {
   addEvents(into, next);
   for (const gauge of GAUGES) into[gauge] = next[gauge];
+  into.dueUntilMs = next.dueUntilMs;
+  into.server = next.server;
   into.place = next.place;
   into.beats = next.beats ?? into.beats;
   addHosts(into.hosts, next.hosts, 'later');
@@ -177,6 +209,8 @@ export function append(into: Interval, next: Interval): Interval {
 export function combine(into: Interval, beside: Interval): Interval {
   addEvents(into, beside);
   for (const gauge of GAUGES) into[gauge] += beside[gauge];
+  into.dueUntilMs = Math.min(into.dueUntilMs, beside.dueUntilMs);
+  into.server ??= beside.server;
   into.place ??= beside.place;
   into.beats = combineBeats(into.beats, beside.beats);
   addHosts(into.hosts, beside.hosts, 'beside');
@@ -185,12 +219,37 @@ export function combine(into: Interval, beside: Interval): Interval {
   return into;
 }
 
+/** Moves an interval to another clock. */
+export function shift(interval: Interval, byMs: number): Interval {
+  const { outages, beats } = interval;
+  interval.startMs += byMs;
+  interval.endMs += byMs;
+  interval.dueFromMs &&= interval.dueFromMs + byMs;
+  interval.dueUntilMs &&= interval.dueUntilMs + byMs;
+  for (const [id, outage] of outages) {
+    const times = (['startMs', 'endMs', 'seenFromMs', 'seenToMs'] as const).map((name) => [name, outage[name] + byMs]);
+    outages.set(id, { ...outage, ...Object.fromEntries(times) });
+  }
+  interval.beats = beats && { ...beats, losses: beats.losses.map(([atMs, count, ms]) => [atMs + byMs, count, ms]) };
+  return interval;
+}
+
+/**
+ * The time over which its scripts make a rate. Five that are due 100 ms apart have ended after 400 ms, but stand for
+ * 500. So it runs from due time to due time, or to the end where the scripts took longer.
+ */
+export function rateMsOf({ startMs, endMs, dueFromMs, dueUntilMs }: Interval): number {
+  const ms = Math.max(endMs, dueUntilMs) - Math.max(startMs, dueFromMs);
+  return ms > 0 ? ms : endMs - startMs;
+}
+
 /** An interval that begins a new ledger where this one ends. Scripts still under way are carried into it. */
 export function carryOver(last: Interval): Interval {
   const next = emptyInterval(last.endMs);
   for (const gauge of GAUGES) next[gauge] = last[gauge];
   for (const [name, host] of last.hosts) next.hosts.set(name, { ...host, ok: 0, failed: 0, mostLagMs: undefined });
   next.beats = last.beats;
+  next.dueFromMs = last.dueUntilMs;
   next.scheduled = last.running + last.waiting;
   return next;
 }

@@ -1,8 +1,10 @@
+export const OUTAGE_KINDS = ['unreachable', 'read_only', 'failing', 'stalled'] as const;
+
 /** One shard's view of an outage of reads or of writes, as an interval carries it. `availability/` decides what is one. */
 export interface Outage {
   /** The same in every report of one outage by one shard. */
   id: string;
-  kind: 'unreachable' | 'read_only' | 'failing' | 'stalled';
+  kind: (typeof OUTAGE_KINDS)[number];
   affects: 'writes' | 'reads' | 'all';
   cause: string;
   /** On the run's clock: the last work before it, and the first after. One that goes on ends with its evidence. */

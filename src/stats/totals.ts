@@ -40,7 +40,13 @@ export class Totals {
     const { second } = this;
     this.recentSum = undefined;
     this.second = emptyInterval(second.endMs);
-    const brief = { ...second, scripts: new Map([['', overall(second)]]), errors: new Map(), outages: new Map() };
+    const brief = {
+      ...second,
+      scripts: new Map([['', overall(second)]]),
+      errors: new Map(),
+      caught: new Map(),
+      outages: new Map(),
+    };
     if (this.seconds.push(brief) > RECENT_SECONDS_KEPT) this.seconds.shift();
     return second;
   }
@@ -70,6 +76,7 @@ export class Totals {
       first--;
     }
     const recent = seconds.slice(first).reduce(append, emptyInterval(startMs()));
+    recent.dueFromMs = seconds[first - 1]?.dueUntilMs ?? 0;
     if (second.endMs > second.startMs || seconds.length === 0) append(recent, second);
     recent.scripts = new Map([['', [...recent.scripts.values()].reduce(addTally, emptyTally())]]);
     return recent;

@@ -2,7 +2,7 @@ import { badInput } from '../base/problem.js';
 import { Random } from '../base/random.js';
 import { formatClock, formatNumber, formatSeconds, plural } from '../base/units.js';
 import type { Invocation, Settings } from '../config/settings.js';
-import { type Step, type Sweep, stepResult } from '../results/sweep.js';
+import { type Step, type Sweep, stepResult, sweepVerdict } from '../results/sweep.js';
 import type { Threshold } from '../results/thresholds.js';
 import { describeTarget } from '../run/announce.js';
 import { type Foreground, LiveRun } from '../run/live-run.js';
@@ -12,6 +12,12 @@ import { prepareDemo } from './stages/stage.js';
 
 const DEFAULT_TRIALS = 3;
 const DEFAULT_MINUTES = 0.5;
+
+interface Trial {
+  step: Step;
+  measured: Interval;
+  warmingUp: boolean;
+}
 
 export function stepsOf({ sizes, rates, connections, unpaced }: Settings): Step[] {
   if (!sizes === !rates)
@@ -36,20 +42,16 @@ export function applyDefaults({ settings, given }: Invocation): void {
   }
 }
 
-/** Ordinary runs, one after the other. Each round tries every step, in an order of its own, with the same seed. */
-async function runTrials(
-  steps: Step[],
-  base: Settings,
-  workload: Workload,
-  foreground: Foreground,
-): Promise<Map<Step, Interval[]>> {
+/** Ordinary runs, one after the other. Each round tries every step, in an order of its own, with the same seed but for its keys. */
+async function runTrials(steps: Step[], base: Settings, workload: Workload, foreground: Foreground): Promise<Trial[]> {
   const { terminal } = foreground;
   const rounds = base.trials ?? DEFAULT_TRIALS;
   const random = new Random(base.seed, 'sweep');
   const plan = Array.from({ length: rounds }, (_, round) =>
     random.shuffled(steps).map((step) => ({ step, round })),
   ).flat();
-  const totals = new Map<Step, Interval[]>();
+  const trials: Trial[] = [];
+  let sequences = new Map<string, number>();
   terminal.say(describeTarget(base));
   await prepareDemo(base, workload, terminal);
   terminal.say(
@@ -61,19 +63,25 @@ async function runTrials(
       seed: `${base.seed}-${round + 1}`,
       label: `${base.label ?? 'sweep'}/${name}`,
       abortOnThreshold: false,
+      after: { run: at, sequences },
     };
     const live = new LiveRun({ ...stepSettings(base, step), ...own }, workload, foreground);
-    const { rate, latency_seconds } = await terminal.quietly(() => live.perform().finally(() => live.close()));
+    const { rate, latency_seconds, warming_up, scripts } = await terminal.quietly(() =>
+      live.perform().finally(() => live.close()),
+    );
     if (live.interrupted) {
       terminal.say('The sweep was stopped. The run that it cut short is left out.');
       break;
     }
-    totals.set(step, [...(totals.get(step) ?? []), live.run.totals.measured]);
+    const { measured, lifetime } = live.run.totals;
+    const failed = scripts.error + scripts.timeout;
+    trials.push({ step, measured, warmingUp: warming_up });
+    sequences = lifetime.sequences ?? sequences;
     terminal.say(
-      `${at + 1}/${plan.length}  ${name}: ${formatNumber(rate.achieved_qpm)} a minute, p99 ${formatSeconds(latency_seconds.p99)}`,
+      `${at + 1}/${plan.length}  ${name}: ${formatNumber(rate.achieved_qpm)} a minute, p99 ${formatSeconds(latency_seconds.p99)}${failed > 0 ? `, ${formatNumber(failed)} failed` : ''}`,
     );
   }
-  return totals;
+  return trials;
 }
 
 export async function runSweep(
@@ -83,11 +91,22 @@ export async function runSweep(
   thresholds: Threshold[],
   foreground: Foreground,
 ): Promise<Sweep> {
-  const totals = await runTrials(steps, base, workload, foreground);
+  const trials = await runTrials(steps, base, workload, foreground);
   const swept = base.sizes ? 'connections' : 'qpm';
-  const results = steps
-    .filter((step) => totals.has(step))
-    .map((step) => stepResult(step, totals.get(step) as Interval[], thresholds));
-  const best = swept === 'qpm' ? results.findLast(({ meets }) => meets) : results.find(({ meets }) => meets);
-  return { swept, steps: results, best };
+  const runs = { done: trials.length, planned: steps.length * (base.trials ?? DEFAULT_TRIALS) };
+  const results = steps.flatMap((step) => {
+    const own = trials.filter((trial) => trial.step === step);
+    const totals = own.map(({ measured }) => measured);
+    return own.length > 0
+      ? [
+          stepResult(
+            step,
+            totals,
+            thresholds,
+            own.some(({ warmingUp }) => warmingUp),
+          ),
+        ]
+      : [];
+  });
+  return { swept, steps: results, runs, ...sweepVerdict(results, swept, runs) };
 }

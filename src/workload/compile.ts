@@ -111,8 +111,8 @@ class Compiler {
     }
     if (word === 'stage') {
       const stage = text.toLowerCase();
-      if (stage !== 'prepare' && stage !== 'teardown') {
-        throw badInput(`unknown stage '${text}'`, 'Write stage prepare or stage teardown.');
+      if (stage !== 'prepare' && stage !== 'teardown' && stage !== 'check') {
+        throw badInput(`unknown stage '${text}'`, 'Write stage prepare, stage check or stage teardown.');
       }
       this.script.stage = stage;
       return;

@@ -55,7 +55,8 @@ export interface Script {
   /** Its share of the random picks; 0 for a script that is not picked. */
   weight: number;
   qpm?: number;
-  stage?: Stage;
+  /** A `check` runs at the start of a run, and any row that it returns is a fault. */
+  stage?: Stage | 'check';
   steps: Step[];
   /** Takes the place of the steps in a `*.connsim.mjs` file. */
   program?: Program;

@@ -17,5 +17,6 @@ export const compare: Command = async ({ settings, operands }, terminal) => {
   const defaults = recordedSettings((key) => presetOf(OPTIONS[key]));
   const comparison = await compareRecords(operands as [string, string], settings.tolerance, defaults);
   await present(comparisonAnswer(comparison), settings, terminal);
+  if (comparison.verdict === 'too little data') return EXIT.noVerdict;
   return comparison.verdict === 'regression' ? EXIT.verdict : EXIT.ok;
 };

@@ -1,5 +1,5 @@
 import { badInput } from '../../base/problem.js';
-import { printResult } from '../../output/result.js';
+import { planOutput, presentResult } from '../../page/present.js';
 import { findRuns } from '../../results/catalogue.js';
 import { mergeRuns } from '../../results/merge.js';
 import { type PastRun, readRun } from '../../results/past-run.js';
@@ -14,9 +14,10 @@ export const merge: Command = async (invocation, terminal) => {
   const [first, ...others] = runs;
   if (!first || !out)
     throw badInput('connsim merge needs records and --out', 'Write: connsim merge shard-*.jsonl --out=whole.jsonl');
+  await planOutput(settings, terminal);
   const label = flagged.has('label') ? settings.label : undefined;
   const plan = { out, label, thresholds: thresholdsFor(invocation, first) };
   const result = await mergeRuns([first, ...others], plan, (problem) => terminal.warn(problem));
-  printResult(result, settings.json, terminal);
-  return verdictCode(result);
+  await presentResult(result, settings, terminal);
+  return verdictCode(result, terminal);
 };

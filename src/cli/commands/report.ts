@@ -16,5 +16,5 @@ export const report: Command = async (invocation, terminal) => {
   const past = await readRun((await findRuns(operands[0] ?? 'latest')).at(-1) as string);
   const result = resultOf(past, thresholdsFor(invocation, past));
   await present(reportAnswer(past, result, drift(past.slices, settings.tolerance)), settings, terminal);
-  return verdictCode(result);
+  return verdictCode(result, terminal);
 };

@@ -1,5 +1,6 @@
 import { EXIT } from '../../base/problem.js';
 import { Login } from '../../db/connect/login.js';
+import { planOutput } from '../../page/present.js';
 import { readThresholds } from '../../results/thresholds.js';
 import { checkRecordPath } from '../../run/recording.js';
 import { loadTraffic } from '../../workload/workload.js';
@@ -10,6 +11,7 @@ export const run: Command = async (invocation, terminal) => {
   if (invocation.settings.demo === 'failover')
     (await import('../../demo/failover.js')).applyFailoverDefaults(invocation);
   if (!invocation.settings.demo) await gather(invocation.problems, () => new Login(invocation.settings));
+  if (invocation.settings.markdown) await gather(invocation.problems, () => planOutput(invocation.settings, terminal));
   await gather(invocation.problems, () => checkRecordPath(invocation.settings));
   await gather(invocation.problems, () => readThresholds(invocation.settings.thresholds));
   const workload = await acceptWorkload(invocation, terminal, loadTraffic);

@@ -1,4 +1,4 @@
-import { printResult } from '../../output/result.js';
+import { presentResult } from '../../page/present.js';
 import type { Result } from '../../results/result.js';
 import { askAll } from '../../run/fleet.js';
 import { outlive, RunDir } from '../../run/run-dir.js';
@@ -12,7 +12,7 @@ export const stop: Command = async (invocation, terminal) => {
     await remote.ask('GET', '/status');
     return remote.ask('POST', `/stop?wait=true&${query}`, undefined, 0);
   });
-  printResult({ thresholds: [], ...sum }, settings.json, terminal);
+  await presentResult({ thresholds: [], ...sum }, settings, terminal);
   if (holder) await outlive(holder, 2000);
   return exitCode;
 };

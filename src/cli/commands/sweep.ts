@@ -6,6 +6,7 @@ import { planOutput, present } from '../../page/present.js';
 import type { Step } from '../../results/sweep.js';
 import { readThresholds } from '../../results/thresholds.js';
 import { scriptLabels } from '../../run/thresholds.js';
+import { checkTables } from '../../tasks/stages/check-tables.js';
 import { applyDefaults, runSweep, stepSettings, stepsOf } from '../../tasks/sweep.js';
 import { loadTraffic } from '../../workload/workload.js';
 import { acceptWorkload, type Command, gather } from '../inputs.js';
@@ -21,7 +22,7 @@ export const sweep: Command = async (invocation, terminal) => {
   const workload = await acceptWorkload(invocation, terminal, loadTraffic);
   const thresholds = readThresholds(settings.thresholds, scriptLabels(workload));
   settings.connections = (steps.at(-1) as Step).connections;
-  const foreground = { terminal, handleSignals };
+  const foreground = { terminal, handleSignals, checkTables };
   const found = await withServer(invocation, (base) => runSweep(steps, base, workload, thresholds, foreground));
   const { steps: results, swept, best } = found;
   terminal.say('');
@@ -30,6 +31,7 @@ export const sweep: Command = async (invocation, terminal) => {
     settings,
     terminal,
   );
+  if (found.missing) return EXIT.noVerdict;
   if (thresholds.length > 0 && !best) return EXIT.verdict;
   return results.length > 0 && results.every(({ latency_seconds }) => latency_seconds.p50 === null)
     ? EXIT.failed

@@ -3,6 +3,7 @@ import { badInput, EXIT } from '../../base/problem.js';
 import { versusAnswer } from '../../output/versus.js';
 import { planOutput, present } from '../../page/present.js';
 import { describeTarget } from '../../run/announce.js';
+import { checkTables } from '../../tasks/stages/check-tables.js';
 import { prepareDemo } from '../../tasks/stages/stage.js';
 import { DEFAULT_ROUNDS, LEAST_ROUNDS, Versus } from '../../tasks/versus/versus.js';
 import { isTraffic, loadTraffic, type WorkloadChoice } from '../../workload/workload.js';
@@ -36,11 +37,12 @@ export const versus: Command = async (invocation, terminal) => {
   const result = await withServer(invocation, async (target) => {
     terminal.say(`${describeTarget(target)} (seed ${target.seed})`);
     await prepareDemo(target, workload, terminal);
+    await checkTables(target, workload, terminal);
     const task = new Versus(target, scripts, workload, terminal);
     handleSignals({ stop: () => task.stop() });
     return task.perform();
   });
-  if (result.equal) terminal.say('');
+  if (result.equal !== false) terminal.say('');
   await present(versusAnswer(result, settings.ordered), settings, terminal);
-  return result.equal ? EXIT.ok : EXIT.verdict;
+  return result.equal ? EXIT.ok : result.equal === null ? EXIT.noVerdict : EXIT.verdict;
 };

@@ -37,6 +37,8 @@ export class ReplyReader {
   rows = 0;
   /** Whether this reply counts any affected row. */
   changedRows = false;
+  /** Whether it holds a result, with or without rows. */
+  hadResult = false;
   /** The server's status flags as last reported, and those that have moved since this was cleared. */
   status = 0;
   changedStatus = 0;
@@ -66,6 +68,7 @@ export class ReplyReader {
     this.sequence = sequence;
     this.rows = 0;
     this.changedRows = false;
+    this.hadResult = false;
     this.error = undefined;
     this.variables = undefined;
   }
@@ -153,6 +156,7 @@ export class ReplyReader {
         if (marker > 0xfc || (marker === 0xfc && end - start < 3)) throw malformed('no column count');
         this.definitions = marker === 0xfc ? chunk.readUInt16LE(start + 1) : marker;
         this.state = COLUMNS;
+        this.hadResult = true;
         return false;
       case COLUMNS:
         if (this.definitions-- === 0) this.state = ROWS;

@@ -1,7 +1,4 @@
 import type UPlot from 'uplot';
-import { formatClock, formatNumber, formatSeconds } from '../../base/units.js';
-import type { Course } from '../../results/course.js';
-import type { Series } from '../../stats/history.js';
 
 declare const uPlot: typeof UPlot;
 
@@ -36,21 +33,32 @@ function themeColour(name: string): string {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 }
 
+// Paper is white, and a canvas is drawn before the styles for print apply.
+for (const event of ['beforeprint', 'afterprint'])
+  addEventListener(event, () => document.documentElement.classList.toggle('on-paper', event === 'beforeprint'));
+
 /** A chart that follows the size of its card and the colours of the theme. */
 export class Chart {
   /** Stretches of the x axis to shade, and places on it to mark. */
   shaded: [from: number, to: number][] = [];
   marks: [at: number, words: string][] = [];
+  /** The ends of the x axis, where charts share them. */
+  span: [from: number, to: number] | undefined;
+  readonly card: HTMLElement;
   private readonly plot: UPlot;
 
   constructor(parent: HTMLElement, { title, x, format, lines, logarithmic }: ChartPlan) {
     const card = parent.appendChild(element('div', '', 'card'));
+    this.card = card;
     card.append(element('h2', title));
     const frame = card.appendChild(element('div'));
     frame.setAttribute('role', 'img');
     frame.setAttribute('aria-label', `Chart: ${title}`);
     const rem = Number.parseFloat(getComputedStyle(document.documentElement).fontSize);
-    const size = (): { width: number; height: number } => ({ width: frame.clientWidth, height: 12 * rem });
+    const size = (): { width: number; height: number } => ({
+      width: frame.clientWidth,
+      height: (parent.classList.contains('stacked') ? 9 : 12) * rem,
+    });
     const axis = (label: (value: number) => string): UPlot.Axis => ({
       font: `${0.9 * rem}px system-ui, sans-serif`,
       stroke: () => themeColour('quiet'),
@@ -75,9 +83,9 @@ export class Chart {
     const options: UPlot.Options = {
       ...size(),
       padding: [rem, 1.5 * rem, 0, 0],
-      cursor: { drag: { x: false, y: false } },
+      cursor: { drag: { x: false, y: false }, y: false, sync: { key: x.label } },
       scales: {
-        x: { time: false },
+        x: { time: false, range: (_, min, max) => this.span ?? [min, max] },
         y: logarithmic ? { distr: 3 } : { range: (_, _min, max) => [0, (max || 1) * 1.08] },
       },
       axes: [
@@ -104,7 +112,9 @@ export class Chart {
     };
     this.plot = new uPlot(options, [[], ...lines.map(() => [])], frame);
     new ResizeObserver(() => this.plot.setSize(size())).observe(frame);
-    matchMedia('(prefers-color-scheme: dark)').addEventListener('change', () => this.plot.redraw(true, true));
+    const redraw = (): void => this.plot.redraw(true, true);
+    matchMedia('(prefers-color-scheme: dark)').addEventListener('change', redraw);
+    for (const event of ['beforeprint', 'afterprint']) addEventListener(event, redraw);
   }
 
   show(columns: (number | null)[][]): void {
@@ -144,58 +154,4 @@ function lonePoints(plot: UPlot, series: number): number[] {
   const values = Array.from(plot.data[series] ?? []);
   const has = (at: number): boolean => typeof values[at] === 'number';
   return values.flatMap((_, at) => (has(at) && !has(at - 1) && !has(at + 1) ? [at] : []));
-}
-
-const RUN_CHARTS: (Omit<ChartPlan, 'x' | 'lines'> & { lines: (Line & { label: keyof Series })[] })[] = [
-  {
-    title: 'Scripts per minute',
-    format: formatNumber,
-    lines: [
-      { label: 'target', colour: 'quiet', dashed: true },
-      { label: 'achieved', colour: 'blue' },
-    ],
-  },
-  {
-    title: 'Latency, from the due time',
-    format: formatSeconds,
-    logarithmic: true,
-    lines: [
-      { label: 'p99', colour: 'orange' },
-      { label: 'p95', colour: 'purple' },
-      { label: 'p50', colour: 'blue' },
-    ],
-  },
-  {
-    title: 'Connections',
-    format: formatNumber,
-    lines: [
-      { label: 'size', colour: 'quiet', dashed: true },
-      { label: 'open', colour: 'green' },
-      { label: 'busy', colour: 'blue' },
-    ],
-  },
-  {
-    title: 'Scripts waiting, and lost per minute',
-    format: formatNumber,
-    lines: [
-      { label: 'waiting', colour: 'purple' },
-      { label: 'dropped', colour: 'orange' },
-      { label: 'failed', colour: 'red' },
-    ],
-  },
-];
-
-/** The charts of a run, with outages shaded and changes marked. Gives the function that fills them. */
-export function runCharts(parent: HTMLElement): (course: Course) => void {
-  const charts = RUN_CHARTS.map((plan) => ({
-    plan,
-    chart: new Chart(parent, { ...plan, x: { label: 'at', format: formatClock } }),
-  }));
-  return ({ series, summary, notes }) => {
-    for (const { plan, chart } of charts) {
-      chart.shaded = summary.outages.map(({ start_seconds, seconds }) => [start_seconds, start_seconds + seconds]);
-      chart.marks = notes.map(({ atMs, text, mark }) => [atMs / 1000, mark ? text : '']);
-      chart.show([series.seconds, ...plan.lines.map(({ label }) => series[label])]);
-    }
-  };
 }

@@ -1,8 +1,9 @@
-import { formatClock, formatNumber, formatSeconds } from '../../base/units.js';
-import { describeLoss, HOST_COLUMNS, hostRows, nameOutage } from '../../output/drill-words.js';
+import { formatClock } from '../../base/units.js';
 import type { Status } from '../../results/summary.js';
 import type { Snapshot } from '../live-view.js';
-import { byId, element, runCharts } from './charts.js';
+import { byId } from './charts.js';
+import { runCharts } from './run-charts.js';
+import { keepingOrder } from './sorting.js';
 
 const POLL_MS = 1000;
 const FIELDS = ['qpm_low', 'qpm_high', 'connections'] as const;
@@ -17,6 +18,7 @@ const OUT = { all: 'The database is out', writes: 'Writes are out', reads: 'Read
 const showCharts = runCharts(byId('charts'));
 /** Fields that hold something typed and not yet applied, which an update must not overwrite. */
 const edited = new Set<string>();
+const shownParts = new Map<string, string>();
 let state = '';
 
 class Refused extends Error {
@@ -62,95 +64,16 @@ function showState(name: string, notice: string): void {
   document.title = `connsim: ${name}`;
 }
 
-/** Every cell is set as text: names and messages come from files and from the server. */
-function showTable(id: string, header: string[], rows: string[][], words: number[]): void {
-  const table = element('table');
-  for (const [at, cells] of [header, ...rows].entries()) {
-    table
-      .insertRow()
-      .append(
-        ...cells.map((cell, column) => element(at === 0 ? 'th' : 'td', cell, words.includes(column) ? 'words' : '')),
-      );
+/** connsim has escaped every name and message in these. A part is written only when it changes, so that a selection lasts. */
+function showParts({ parts }: Snapshot): void {
+  for (const [id, html] of Object.entries(parts)) {
+    if (shownParts.get(id) === html) continue;
+    shownParts.set(id, html);
+    keepingOrder(byId(id), () => Object.assign(byId(id), { innerHTML: html }));
+    byId(id)
+      .closest('section')
+      ?.toggleAttribute('hidden', html === '');
   }
-  const [heading, old] = Array.from(byId(id).children);
-  const content = rows.length > 0 ? table : element('p', 'None.', 'quiet');
-  if (!old?.isEqualNode(content)) byId(id).replaceChildren(heading as Element, content);
-}
-
-function showTiles({ summary: { rate, pool, scripts, heartbeat }, recentP99Seconds }: Snapshot): void {
-  const failed = scripts.error + scripts.timeout;
-  const tiles: [string, string, boolean?][] = [
-    ['Target a minute', rate.unpaced ? 'unpaced' : formatNumber(rate.target_qpm)],
-    ['Achieved', formatNumber(rate.achieved_qpm)],
-    ['p99 latency', formatSeconds(recentP99Seconds)],
-    ['Pool busy', `${formatNumber(pool.busy)} / ${formatNumber(pool.size)}`, pool.connecting > 0],
-    ['Scripts ok', formatNumber(scripts.ok)],
-    ['Failed', formatNumber(failed), failed > 0],
-    ['Dropped', formatNumber(scripts.dropped), scripts.dropped > 0],
-  ];
-  if (heartbeat)
-    tiles.push(['Writes lost', heartbeat.unchecked ? 'not known' : formatNumber(heartbeat.lost), heartbeat.lost > 0]);
-  byId('tiles').replaceChildren(
-    ...tiles.map(([name, figure, bad]) => {
-      const tile = element('div');
-      tile.append(element('dt', name), element('dd', figure, bad ? 'bad' : ''));
-      return tile;
-    }),
-  );
-}
-
-function describeCourse({ cause, moved, lost_writes, last_mark }: Status['outages'][number]): string {
-  return [
-    `${cause.replace(/\.$/, '')}.`,
-    moved && `Moved from ${moved.from} to ${moved.to}.`,
-    lost_writes && describeLoss(lost_writes.count, lost_writes.seconds),
-    last_mark && `Last mark: ${last_mark.text}, ${formatSeconds(last_mark.seconds_since)} before.`,
-  ]
-    .filter(Boolean)
-    .join(' ');
-}
-
-function showTables({ summary, recentErrors, notes }: Snapshot): void {
-  byId('hosts').hidden = summary.hosts.length < 2;
-  showTable('hosts', HOST_COLUMNS, hostRows(summary.hosts), [0, 1]);
-  showTable(
-    'scripts',
-    ['script', 'ok', 'failed', 'dropped', 'p50', 'p95', 'p99', 'max'],
-    summary.by_script.map(({ script, ok, error, timeout, dropped, latency_seconds: { p50, p95, p99, max } }) => [
-      script,
-      ...[ok, error + timeout, dropped].map(formatNumber),
-      ...[p50, p95, p99, max].map(formatSeconds),
-    ]),
-    [0],
-  );
-  showTable(
-    'outages',
-    ['at', 'what', 'length', 'scripts lost', 'cause'],
-    summary.outages
-      .slice(-20)
-      .reverse()
-      .map((outage) => [
-        formatClock(outage.start_seconds),
-        nameOutage(outage),
-        formatSeconds(outage.seconds) + (outage.ongoing ? ' so far' : ''),
-        formatNumber(outage.scripts_lost),
-        describeCourse(outage),
-      ]),
-    [0, 1, 4],
-  );
-  const errors = recentErrors.map(({ timeMs, script, line, code, message }) => [
-    new Date(timeMs).toLocaleTimeString(),
-    `${script}:${line}`,
-    code,
-    message,
-  ]);
-  showTable('errors', ['time', 'script', 'code', 'message'], errors.reverse(), [0, 1, 2, 3]);
-  showTable(
-    'notes',
-    ['at', 'change'],
-    notes.map(({ atMs, text }) => [formatClock(atMs / 1000), text]).reverse(),
-    [0, 1],
-  );
 }
 
 function showStatus({
@@ -187,9 +110,8 @@ function show(snapshot: Snapshot): void {
   if (state === 'finished') return;
   byId('login').hidden = true;
   showStatus(snapshot.summary);
-  showTiles(snapshot);
-  showCharts(snapshot);
-  showTables(snapshot);
+  showParts(snapshot);
+  showCharts(snapshot, snapshot.span);
   if (awaitingEnd || snapshot.summary.state === 'finished') return;
   // connsim exits at the end of its run, so the final figures have to be asked for in advance.
   awaitingEnd = true;

@@ -1,13 +1,16 @@
 import { formatNumber, formatSeconds } from '../../base/units.js';
 import type { Course } from '../../results/course.js';
 import type { Plot } from '../plots.js';
-import { byId, Chart, runCharts } from './charts.js';
+import { byId, Chart } from './charts.js';
+import { runCharts } from './run-charts.js';
 
 const COLOURS = ['blue', 'purple', 'orange'] as const;
 
-const { course, plots }: { course?: Course; plots: Plot[] } = JSON.parse(byId('data').textContent ?? '');
+const { course, span, plots }: { course?: Course; span: [number, number]; plots: Plot[] } = JSON.parse(
+  byId('data').textContent ?? '',
+);
 
-if (course) runCharts(byId('charts'))(course);
+if (course) runCharts(byId('charts'))(course, span);
 
 for (const { title, xLabel, x, unit, lines } of plots) {
   const chart = new Chart(byId('charts'), {
@@ -16,7 +19,7 @@ for (const { title, xLabel, x, unit, lines } of plots) {
     x: { label: xLabel, format: (step) => formatNumber(x[step] ?? 0), points: true },
     format: unit === 'seconds' ? formatSeconds : formatNumber,
     logarithmic: unit === 'seconds' || undefined,
-    lines: lines.map(({ label }, at) => ({ label, colour: COLOURS[at] ?? 'green' })),
+    lines: lines.map(({ label, bound }, at) => ({ label, colour: COLOURS[at] ?? 'orange', dashed: bound })),
   });
   chart.show([x.map((_, step) => step), ...lines.map(({ values }) => values)]);
 }

@@ -18,6 +18,9 @@ interface ValueSet {
   set: number;
   seconds: Map<Script, number[]>;
   refused: Standing['refused'];
+  /** The scripts that gave the same rows, and how many those were. */
+  agreed: Script[];
+  rows: number;
 }
 
 /** Checks that scripts return the same rows, and then times them against each other. */
@@ -42,6 +45,8 @@ export class Versus {
       set,
       seconds: new Map(),
       refused: [],
+      agreed: [],
+      rows: 0,
     }));
   }
 
@@ -88,6 +93,8 @@ export class Versus {
           reference && firstDifference(reference, { script: script.name, rows }, this.settings.ordered);
         if (difference) return `In ${this.nameOf(values)}, ${difference}`;
         reference ??= { script: script.name, rows };
+        values.agreed.push(script);
+        values.rows = rows.length;
       }
     }
     if (this.sets.some(({ seconds }) => seconds.size > 1)) return undefined;
@@ -129,6 +136,10 @@ export class Versus {
       ranking: rank(new Map(everywhere.map((script) => [script.name, byRound(script)]))),
       refused: [...refused.values()],
     };
-    return { equal: true, overall, bySet };
+    const compared = scripts.map((script) => {
+      const own = sets.filter(({ agreed, rows }) => rows > 0 && agreed.length > 1 && agreed.includes(script));
+      return { script: script.name, sets: own.length, rows: own.reduce((sum, { rows }) => sum + rows, 0) };
+    });
+    return { equal: compared.every((one) => one.sets > 0) || null, compared, overall, bySet };
   }
 }

@@ -31,6 +31,8 @@ export interface Generator {
 export const MAX_ITEMS = 1_000_000;
 const MAX_STRING = 64 * 1024 * 1024;
 const MANY = Number.POSITIVE_INFINITY;
+/** A whole number from a range this wide may be meant as a key. */
+const KEY_RANGE = 100_000;
 const DAY_MS = 86_400_000;
 
 /** What each `pick` can give, so that one bad cell is found at load and not hours into a run. */
@@ -51,11 +53,12 @@ function backwards(low: Value, high: Value): Error {
   return badInput(`the range from ${low} to ${high} is empty`, 'Put the lower bound first.');
 }
 
-function uniform({ random }: Scope, low: Value, high: Value): Literal {
+function uniform({ random, counters }: Scope, low: Value, high: Value): Literal {
   if (isInteger(low) && isInteger(high)) {
     if (high < low) throw backwards(low, high);
     const small = typeof low === 'number' && typeof high === 'number' && high - low < 2 ** 48;
-    return small ? random.integer(low, high) : narrow(bigInteger(random, BigInt(low), BigInt(high)));
+    const source = small && high - low < KEY_RANGE ? random : counters.forKey(random);
+    return small ? source.integer(low, high) : narrow(bigInteger(source, BigInt(low), BigInt(high)));
   }
   if (toNumber(high) < toNumber(low)) throw backwards(low, high);
   const places = Math.max(placesOf(low), placesOf(high));
@@ -166,7 +169,7 @@ export const GENERATORS: Record<string, Generator> = {
     arity: [0, 2],
     make([start, step], { name, draws }) {
       const [first, stride] = [start ? known(start, 'the start') : 1, step ? known(step, 'the step') : 1];
-      return ({ counters }) => calculate('+', first, calculate('*', stride, counters.next(name, draws)));
+      return ({ counters }) => calculate('+', first, calculate('*', stride, counters.next('sequences', name, draws)));
     },
   },
   choice: {
@@ -180,7 +183,7 @@ export const GENERATORS: Record<string, Generator> = {
     make:
       (args, { name, draws }) =>
       (scope) =>
-        (args[scope.counters.next(name, draws) % args.length] as Expression).draw(scope),
+        (args[scope.counters.next('cycles', name, draws) % args.length] as Expression).draw(scope),
   },
   string: {
     usage: 'string(LENGTH) or string(SHORTEST, LONGEST)',
@@ -190,7 +193,7 @@ export const GENERATORS: Record<string, Generator> = {
       (scope) => {
         const low = toWhole(shortest.draw(scope), 0, MAX_STRING);
         const length = longest ? scope.random.integer(low, toWhole(longest.draw(scope), low, MAX_STRING)) : low;
-        return randomString(scope.random, length);
+        return randomString(scope.counters.forKey(scope.random), length);
       },
   },
   pattern: {
@@ -198,7 +201,7 @@ export const GENERATORS: Record<string, Generator> = {
     arity: [1, 1],
     make([pattern]) {
       const fill = patternFiller(toText(known(pattern, 'a pattern')));
-      return ({ random }) => fill(random);
+      return ({ random, counters }) => fill(counters.forKey(random));
     },
   },
   uuid: {
@@ -206,8 +209,8 @@ export const GENERATORS: Record<string, Generator> = {
     arity: [0, 0],
     make:
       () =>
-      ({ random }) =>
-        randomUuid(random),
+      ({ random, counters }) =>
+        randomUuid(counters.forKey(random)),
   },
   date: instants('date', DAY_MS, 10),
   datetime: instants('datetime', 1000, 19),

@@ -1,6 +1,6 @@
 import { Decimal, type Literal } from '../../base/literal.js';
 import { badInput } from '../../base/problem.js';
-import type { Random } from '../../base/random.js';
+import { Random } from '../../base/random.js';
 
 /** SQL that the workload's author wrote, with values in its gaps: `texts` has one item more than `values`. */
 export class Fragment {
@@ -14,18 +14,31 @@ export type Value = Literal | Fragment;
 
 /** What `sequence` and `cycle` remember. It outlives a reload, and keeps shards apart. */
 export class Counters {
-  private readonly drawn = new Map<string, number>();
+  /** How many numbers each sequence has given. */
+  readonly sequences: Map<string, number>;
+  private readonly cycles = new Map<string, number>();
+  private readonly own: Random | undefined;
 
   constructor(
     private readonly share = { index: 0, count: 1 },
     /** Executions that this shard may have made before it was restarted. */
     private readonly executionsBefore = 0,
-  ) {}
+    /** Earlier runs with the same seed, whose keys this one must not repeat. */
+    after?: { run: number; sequences: ReadonlyMap<string, number> },
+  ) {
+    this.sequences = new Map(after?.sequences);
+    this.own = after && new Random(String(after.run), 'keys');
+  }
 
-  next(name: string, drawsPerExecution: number): number {
-    const drawn = this.drawn.get(name) ?? this.executionsBefore * drawsPerExecution;
-    this.drawn.set(name, drawn + 1);
+  next(among: 'sequences' | 'cycles', name: string, drawsPerExecution: number): number {
+    const drawn = this[among].get(name) ?? this.executionsBefore * drawsPerExecution;
+    this[among].set(name, drawn + 1);
     return drawn * this.share.count + this.share.index;
+  }
+
+  /** The source for a value that may be meant as a key. Such runs share all other values. */
+  forKey(random: Random): Random {
+    return this.own ? this.own.fork(0).jump(random.fraction() * 2 ** 53, random.bits()) : random;
   }
 }
 

@@ -1,0 +1,67 @@
+import { formatClock, formatNumber, formatPercent, formatSeconds, plural } from '../base/units.js';
+import type { Result } from '../results/result.js';
+import type { Summary } from '../results/summary.js';
+import type { Lead } from './document.js';
+import { describeLoss } from './drill-words.js';
+import { thresholdsTable } from './run-tables.js';
+
+/** What limits the figures: how much of its plan the run covers, and how much of it all shards shared. */
+export function describeExtent({
+  share_of_plan: share,
+  planned_seconds,
+  together_seconds,
+  measured_seconds,
+}: Summary): string[] {
+  const plan = `its plan${planned_seconds ? ` of ${formatClock(planned_seconds)}` : ''}`;
+  const together =
+    together_seconds === 0
+      ? 'The shards never ran together, so the rate is that over all of their time.'
+      : `All shards ran together for ${formatSeconds(together_seconds ?? 0)} of ${formatSeconds(measured_seconds)}, and the rate is that of this time.`;
+  return [
+    ...(typeof share === 'number' && share < 0.999
+      ? [`The run ended early, after ${formatPercent(Math.floor(share * 1000) / 1000)} of ${plan}.`]
+      : []),
+    ...(together_seconds === undefined ? [] : [together]),
+  ];
+}
+
+function describeOutages({ outages, scripts }: Summary): string[] {
+  const seconds = outages.reduce((sum, outage) => sum + outage.seconds, 0);
+  const open = outages.some(({ ongoing }) => ongoing) ? ', and it had not ended' : '';
+  if (outages.length === 0) return scripts.ok > 0 ? ['There was no outage.'] : [];
+  const [count, all] =
+    outages.length === 1 ? ['was one outage', ''] : [`were ${formatNumber(outages.length)} outages`, ' in all'];
+  return [`There ${count}, of ${formatSeconds(seconds)}${all}${open}.`];
+}
+
+function describeWrites({ heartbeat }: Summary): string[] {
+  if (!heartbeat) return [];
+  const { lost, lost_seconds, unchecked } = heartbeat;
+  const known = lost > 0 ? [describeLoss(lost, lost_seconds)] : unchecked ? [] : ['No acknowledged write was lost.'];
+  return [...known, ...(unchecked ? [`How many writes were lost is not known: ${unchecked}.`] : [])];
+}
+
+function verdictOf({ thresholds, lacking, scripts, warming_up }: Result): Pick<Lead, 'tone' | 'verdict'> {
+  const missed = thresholds.filter(({ passed }) => !passed).map(({ threshold }) => threshold);
+  const tone = thresholds.length > 0 ? 'bad' : 'open';
+  if (lacking) return { tone, verdict: `No pass: ${lacking}.` };
+  if (warming_up) return { tone, verdict: 'No pass: the run ended in its warm-up.' };
+  if (scripts.ok === 0) return { tone: 'bad', verdict: 'Failed: no script succeeded.' };
+  if (missed.length > 0) return { tone, verdict: `Failed: the run missed ${missed.join(' and ')}.` };
+  if (thresholds.length === 0) return { tone, verdict: 'The run had no threshold, so it neither passed nor failed.' };
+  return {
+    tone: 'good',
+    verdict: `Passed: the run met ${thresholds.length === 1 ? 'its threshold' : `all ${thresholds.length} thresholds`}.`,
+  };
+}
+
+export function runLead(result: Result): Lead {
+  const { scripts, latency_seconds, measured_seconds, thresholds } = result;
+  const p99 = scripts.ok > 0 ? `, with a p99 of ${formatSeconds(latency_seconds.p99)}` : '';
+  const counts = `In ${formatClock(measured_seconds)}, ${formatNumber(scripts.ok)} of ${plural(scripts.scheduled, 'script')} succeeded${p99}.`;
+  return {
+    ...verdictOf(result),
+    facts: [counts, ...describeOutages(result), ...describeWrites(result), ...describeExtent(result)],
+    table: thresholdsTable(thresholds),
+  };
+}

@@ -1,0 +1,140 @@
+// A run's tables, which the terminal, the pages and Markdown share.
+import { formatClock, formatNumber, formatSeconds } from '../base/units.js';
+import type { Note } from '../results/course.js';
+import type { Drill, OutageEntry } from '../results/drill.js';
+import type { Header } from '../results/format.js';
+import type { Status, Summary } from '../results/summary.js';
+import type { Verdict } from '../results/thresholds.js';
+import type { Percentiles } from '../stats/figures.js';
+import { type ErrorTally, OUTCOMES } from '../stats/interval.js';
+import { describeLoss, nameOutage } from './drill-words.js';
+import type { Table } from './table.js';
+
+function times({ p50, p95, p99, max }: Percentiles): string[] {
+  return [p50, p95, p99, max].map(formatSeconds);
+}
+
+export function thresholdsTable(verdicts: Verdict[]): Table {
+  return {
+    header: ['threshold', 'verdict', 'value'],
+    rows: verdicts.map(({ threshold, passed, detail, missing }) => [
+      threshold,
+      passed ? 'passed' : 'MISSED',
+      missing ? `${detail}. ${missing}` : detail,
+    ]),
+    words: [0, 1, 2],
+    tones: verdicts.map(({ passed }) => (passed ? 'good' : 'bad')),
+  };
+}
+
+export function timesTable(status: Status): Table {
+  const rows = [
+    ['latency', ...times(status.latency_seconds)],
+    ['  lag', ...times(status.lag_seconds)],
+    ['  wait', ...times(status.wait_seconds)],
+    ['  service', ...times(status.service_seconds)],
+  ];
+  return { header: ['', 'p50', 'p95', 'p99', 'max'], rows };
+}
+
+export function scriptsTable({ scripts, by_script }: Summary): Table {
+  const shown = OUTCOMES.filter((outcome) => outcome === 'ok' || outcome === 'error' || scripts[outcome] > 0);
+  return {
+    header: ['script', ...shown, 'p50', 'p95', 'p99', 'max'],
+    rows: by_script.map((row) => [
+      row.script,
+      ...shown.map((name) => formatNumber(row[name])),
+      ...times(row.latency_seconds),
+    ]),
+  };
+}
+
+export function errorsTable(errors: ErrorTally[], what = 'errors'): Table {
+  return {
+    header: [what, 'code', 'first at', 'message'],
+    rows: errors.map(({ count, code, script, line, message }) => [
+      formatNumber(count),
+      code,
+      `${script}:${line}`,
+      message.slice(0, 160),
+    ]),
+    words: [1, 2, 3],
+  };
+}
+
+export function hostsTable({ hosts, heartbeat }: Drill): Table {
+  return {
+    header: ['host', 'role', 'connections', 'ok', 'failed', ...(heartbeat ? ['most lag'] : [])],
+    rows: hosts.map(({ host, role, connections, ok, failed, replica_lag_seconds }) => [
+      host,
+      role,
+      ...[connections, ok, failed].map(formatNumber),
+      ...(heartbeat ? [formatSeconds(replica_lag_seconds)] : []),
+    ]),
+    words: [0, 1],
+  };
+}
+
+function describeCourse({ cause, moved, lost_writes, last_mark, ongoing }: OutageEntry): string {
+  return [
+    moved && `Moved from ${moved.from} to ${moved.to}.`,
+    lost_writes && describeLoss(lost_writes.count, lost_writes.seconds),
+    `${cause.replace(/\.$/, '')}.`,
+    last_mark && !ongoing && `It ended ${formatSeconds(last_mark.seconds_since)} after the mark '${last_mark.text}'.`,
+  ]
+    .filter(Boolean)
+    .join(' ');
+}
+
+export function outagesTable(outages: OutageEntry[]): Table {
+  return {
+    header: ['at', 'what', 'length', 'scripts lost', 'course'],
+    rows: outages.map((outage) => [
+      formatClock(outage.start_seconds),
+      nameOutage(outage),
+      formatSeconds(outage.seconds) + (outage.ongoing ? ' so far' : ''),
+      formatNumber(outage.scripts_lost),
+      describeCourse(outage),
+    ]),
+    words: [0, 1, 4],
+  };
+}
+
+export function notesTable(notes: Note[]): Table {
+  return {
+    header: ['at', 'what'],
+    rows: notes.map(({ atMs, text }) => [formatClock(atMs / 1000), text]),
+    words: [0, 1],
+  };
+}
+
+/** Settings that a record holds in milliseconds. */
+const DURATIONS = /^(period|warmup|grace|linger|heartbeat|max-lifetime|wait-for-server|.*-timeout)$/;
+
+function showSetting(name: string, value: unknown): string {
+  if (Array.isArray(value)) return value.map((item) => showSetting(name, item)).join(', ');
+  if (typeof value === 'boolean') return value ? 'on' : 'off';
+  if (typeof value === 'number' && DURATIONS.test(name)) return formatSeconds(value / 1000);
+  if (typeof value !== 'object' || value === null) return String(value);
+  if (name === 'define')
+    return Object.entries(value)
+      .map((pair) => pair.join('='))
+      .join(', ');
+  return Object.values(value).join(name === 'shard' ? '/' : ':');
+}
+
+export function settingsTable({ settings, workload, versions, machine, server, started_at }: Header): Table {
+  const rows = [
+    ['started', started_at],
+    ['server', `${server.address}, ${server.version}`],
+    ['workload', `${workload.directory} (${workload.hash})`],
+    ['machine', `${machine.host}: ${machine.cores} cores of ${machine.cpu}, ${machine.platform}`],
+    ['versions', `connsim ${versions.connsim}, Node ${versions.node}`],
+    ...Object.entries(settings).map(([name, value]) => [`--${name}`, showSetting(name, value)]),
+  ];
+  return { header: ['setting', 'value'], rows, words: [0, 1] };
+}
+
+export function variablesTable({ server }: Header): Table {
+  return { header: ['variable', 'value'], rows: Object.entries(server.variables ?? {}), words: [0, 1] };
+}

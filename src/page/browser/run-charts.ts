@@ -1,0 +1,84 @@
+import { formatClock, formatNumber, formatSeconds } from '../../base/units.js';
+import type { Course } from '../../results/course.js';
+import type { Series } from '../../stats/history.js';
+import { Chart, type ChartPlan, type Line } from './charts.js';
+
+type Column = Series['seconds'];
+type Drawn = Omit<ChartPlan, 'x' | 'lines'> & { lines: (Line & { values: Column })[] };
+
+const LINE_COLOURS = ['blue', 'orange', 'purple', 'green', 'red'] as const;
+/** A logarithmic scale has no room for 0, and no use for less than this. */
+const LEAST_SECONDS = 1e-5;
+
+/** Those that have nothing to show are left out. */
+function chartsOf(series: Series): Drawn[] {
+  const { server, replicaLag } = series;
+  const any = (values: Column | undefined): boolean => values?.some(Boolean) === true;
+  const line = (label: keyof Series, colour: Line['colour'], dashed?: true): Drawn['lines'][number] => ({
+    label,
+    colour,
+    dashed,
+    values: series[label] as Column,
+  });
+  const onLog = (one: Drawn['lines'][number]): typeof one => ({
+    ...one,
+    values: one.values.map((value) => ((value ?? 0) < LEAST_SECONDS ? null : value)),
+  });
+  const named = (columns: Record<string, Column>, names = Object.keys(columns)): Drawn['lines'] =>
+    names
+      .filter((name) => columns[name])
+      .map((name, at) => ({
+        label: name.replaceAll('_', ' '),
+        colour: LINE_COLOURS[at % LINE_COLOURS.length] as Line['colour'],
+        values: columns[name] as Column,
+      }));
+  const counts = (title: string, lines: Drawn['lines']): Drawn => ({ title, format: formatNumber, lines });
+  const times = (title: string, lines: Drawn['lines']): Drawn => ({
+    title,
+    format: formatSeconds,
+    logarithmic: true,
+    lines: lines.map(onLog),
+  });
+  return [
+    counts('Scripts per minute', [
+      line('target', 'quiet', true),
+      line('achieved', 'blue'),
+      line('failed', 'red'),
+      line('dropped', 'orange'),
+    ]),
+    times('Latency, from the due time', [line('p99', 'orange'), line('p95', 'purple'), line('p50', 'blue')]),
+    times('Its mean parts: connsim (lag), the pool (wait), the server (service)', [
+      line('lag', 'green'),
+      line('wait', 'orange'),
+      line('service', 'blue'),
+    ]),
+    counts('Connections', [line('size', 'quiet', true), line('open', 'green'), line('busy', 'blue')]),
+    counts('Scripts waiting for a connection', any(series.waiting) ? [line('waiting', 'purple')] : []),
+    { title: 'Replica lag', format: formatSeconds, lines: named(replicaLag) },
+    counts("The server's threads", named(server, ['threads_connected', 'threads_running'])),
+    counts(
+      "The server's work, per second",
+      named(server, ['questions', 'slow_queries', 'row_lock_waits', 'buffer_pool_reads']),
+    ),
+    counts("The server's undo records that wait to be purged", named(server, ['history_length'])),
+  ].filter(({ lines }) => lines.length > 0);
+}
+
+/** The charts of a run, on one time axis, with outages shaded and changes marked. Gives the function that fills them. */
+export function runCharts(parent: HTMLElement): (course: Course, span: [number, number]) => void {
+  const made = new Map<string, Chart>();
+  return ({ series, summary, notes }, span) => {
+    const shown = chartsOf(series).map((plan, order) => {
+      const key = [plan.title, ...plan.lines.map(({ label }) => label)].join();
+      const chart = made.get(key) ?? new Chart(parent, { ...plan, x: { label: 'at', format: formatClock } });
+      made.set(key, chart);
+      chart.span = span;
+      chart.shaded = summary.outages.map(({ start_seconds, seconds }) => [start_seconds, start_seconds + seconds]);
+      chart.marks = notes.map(({ atMs, text, mark }) => [atMs / 1000, mark && order === 0 ? text : '']);
+      chart.card.style.order = String(order);
+      chart.show([series.seconds, ...plan.lines.map(({ values }) => values)]);
+      return chart;
+    });
+    for (const chart of made.values()) chart.card.hidden = !shown.includes(chart);
+  };
+}

@@ -1,0 +1,80 @@
+// The parts of which the live page and the reports are made. Every name and message goes through `escapeHtml`.
+import { formatNumber, formatSeconds } from '../base/units.js';
+import type { Lead } from '../output/document.js';
+import type { Table } from '../output/table.js';
+import type { Summary } from '../results/summary.js';
+import { escapeHtml } from './shell.js';
+
+/** More rows than this would make a page slow, and tell no more. */
+const MAX_ROWS = 500;
+
+export const percent = (share: number): string => `${(100 * Math.min(1, Math.max(0, share))).toFixed(2)}%`;
+
+/** A cell for each row, with its interval as a bar and its estimate as a dot. */
+function intervalCells({ ranges, guides = [] }: NonNullable<Table['intervals']>): string[] {
+  const known = ranges.filter((range) => range !== null);
+  const centres = [...guides, ...known.map(({ value }) => value)];
+  // One very wide interval must not squeeze the others into dots, so it may run off the ends.
+  const reach = 2 * (Math.max(...centres) - Math.min(...centres)) || 1;
+  const from = Math.max(Math.min(...centres) - reach, Math.min(...guides, ...known.map(({ low }) => low)));
+  const to = Math.min(Math.max(...centres) + reach, Math.max(...guides, ...known.map(({ high }) => high)));
+  const at = (value: number): number => (value - from) / (to - from || 1);
+  const lines = guides.map((guide) => `<span class="guide" style="left:${percent(at(guide))}"></span>`).join('');
+  return ranges.map((range) =>
+    range
+      ? `<div class="interval">${lines}<span class="span" style="left:${percent(at(range.low))};right:${percent(1 - at(range.high))}"></span><span class="dot" style="left:${percent(at(range.value))}"></span></div>`
+      : '',
+  );
+}
+
+export function tableHtml({ header, rows, words = [0], tones = [], intervals }: Table, sortable = false): string {
+  if (rows.length === 0) return '<p class="quiet">None.</p>';
+  const drawn = intervals?.ranges.some(Boolean) ? intervalCells(intervals) : undefined;
+  const line = (tag: string, cells: string[], drawing = ''): string =>
+    cells
+      .map((cell, column) => {
+        const own = `<${tag}${words.includes(column) ? ' class="words"' : ''}>${cell}</${tag}>`;
+        return drawn && column === intervals?.column ? `${own}<${tag}>${drawing}</${tag}>` : own;
+      })
+      .join('');
+  const heads = header
+    .map(escapeHtml)
+    .map((head) => (sortable && rows.length > 1 ? `<button type="button">${head}</button>` : head));
+  const body = rows
+    .slice(0, MAX_ROWS)
+    .map(
+      (cells, at) =>
+        `<tr${tones[at] ? ` data-tone="${tones[at]}"` : ''}>${line('td', cells.map(escapeHtml), drawn?.[at])}</tr>`,
+    );
+  const more = rows.length > MAX_ROWS ? `<p class="quiet">And ${formatNumber(rows.length - MAX_ROWS)} more.</p>` : '';
+  return `<div class="scroll"><table><thead><tr>${line('th', heads)}</tr></thead><tbody>${body.join('\n')}</tbody></table></div>${more}`;
+}
+
+export function card(title: string, html: string): string {
+  return `<section class="card"><h2>${escapeHtml(title)}</h2>${html}</section>`;
+}
+
+export function leadHtml({ tone, verdict, facts, table }: Lead): string {
+  const grounds = table?.rows.length ? tableHtml(table) : '';
+  return `<section class="card lead" data-tone="${tone}"><p class="verdict">${escapeHtml(verdict)}</p><p>${escapeHtml(facts.join(' '))}</p>${grounds}</section>`;
+}
+
+export function tilesHtml({ state, rate, pool, scripts, heartbeat }: Summary, p99Seconds: number | null): string {
+  const failed = scripts.error + scripts.timeout;
+  const tiles: [string, string, boolean?][] = [
+    ['Target a minute', rate.unpaced ? 'unpaced' : formatNumber(rate.target_qpm)],
+    ['Achieved', formatNumber(rate.achieved_qpm)],
+    ['p99 latency', formatSeconds(p99Seconds)],
+    state === 'finished'
+      ? ['Pool', formatNumber(pool.size)]
+      : ['Pool busy', `${formatNumber(pool.busy)} / ${formatNumber(pool.size)}`, pool.connecting > 0],
+    ['Scripts ok', formatNumber(scripts.ok)],
+    ['Failed', formatNumber(failed), failed > 0],
+    ['Dropped', formatNumber(scripts.dropped), scripts.dropped > 0],
+  ];
+  if (heartbeat)
+    tiles.push(['Writes lost', heartbeat.unchecked ? 'not known' : formatNumber(heartbeat.lost), heartbeat.lost > 0]);
+  return tiles
+    .map(([name, figure, bad]) => `<div><dt>${name}</dt><dd${bad ? ' class="bad"' : ''}>${figure}</dd></div>`)
+    .join('');
+}

@@ -1,0 +1,51 @@
+import { formatClock, formatSeconds } from '../base/units.js';
+import { describeLoss, nameOutage } from '../output/drill-words.js';
+import { type Course, spanOf } from '../results/course.js';
+import { percent } from './parts.js';
+import { escapeHtml } from './shell.js';
+
+/** More than this could not be told apart. */
+const MAX_DRAWN = 500;
+const MAX_LISTED = 50;
+
+/** Outages, lost writes and marks, on the charts' time axis. Nothing where there are none. */
+export function timelineHtml(course: Course): string {
+  const { outages, marks, heartbeat } = course.summary;
+  if (outages.length + marks.length === 0) return '';
+  const [from, to] = spanOf(course);
+  const at = (seconds: number): number => (seconds - from) / (to - from);
+  const bar = (sort: string, start: number, seconds: number, title: string): string =>
+    `<span class="${sort}" style="left:${percent(at(start))};width:${percent(seconds / (to - from))}" title="${escapeHtml(title)}"></span>`;
+  const drawn = outages.slice(-MAX_DRAWN);
+  const listed = marks.slice(-MAX_LISTED);
+  const lanes: [string, string[] | undefined][] = [
+    [
+      'outages',
+      drawn.map((one) =>
+        bar('out', one.start_seconds, one.seconds, `${nameOutage(one)} for ${formatSeconds(one.seconds)}`),
+      ),
+    ],
+    [
+      'lost writes',
+      heartbeat &&
+        drawn.flatMap(({ start_seconds, lost_writes: lost }) =>
+          lost ? [bar('lost', start_seconds - lost.seconds, lost.seconds, describeLoss(lost.count, lost.seconds))] : [],
+        ),
+    ],
+    [
+      'marks',
+      listed.length > 0
+        ? listed.map(
+            ({ at_seconds, text }, order) =>
+              `<span class="pin" style="left:${percent(at(at_seconds))}" title="${escapeHtml(text)}">${order + 1}</span>`,
+          )
+        : undefined,
+    ],
+  ];
+  const rows = lanes.map(([name, items]) =>
+    items ? `<span class="quiet">${name}</span><div class="lane">${items.join('')}</div>` : '',
+  );
+  const ends = `<span></span><div class="ends quiet"><span>${formatClock(from)}</span><span>${formatClock(to)}</span></div>`;
+  const key = listed.map(({ at_seconds, text }) => `<li>${formatClock(at_seconds)} ${escapeHtml(text)}</li>`).join('');
+  return `<div class="timeline">${rows.join('')}${ends}</div>${key && `<ol class="marks">${key}</ol>`}`;
+}

@@ -70,7 +70,7 @@ export const NEEDS = {
   soak: SERVER,
   bench: [...SERVER, 'sysbench', 'mariadb-slap', 'taskset'],
   cluster: [...SERVER, 'munged', 'slurmctld', 'slurmd', 'sbatch', 'libslurmfull.so'],
-  topologies: [...SERVER, 'libgalera_smm.so', 'mysqld'],
+  topologies: [...SERVER, 'libgalera_smm.so', 'mysqld', 'mysqlrouter', 'prometheus'],
   test: [
     ...SERVER,
     'mariadb',

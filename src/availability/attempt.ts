@@ -30,6 +30,8 @@ export class Attempt {
   judged = false;
   /** It runs on a replica, and so says nothing of the writer. */
   onReplica = false;
+  /** Its host, unless its pool is spread over several. */
+  host: string | undefined;
 
   constructor(
     readonly work: Work,

@@ -37,13 +37,14 @@ export interface Trouble {
   wide: boolean;
   /** Whether it has kept all work from the database, and not only this lane's. */
   total: boolean;
-  moved: Outage['moved'];
   outage: Outage | undefined;
 }
 
 /** One sort of work, such as writes: when the database last did it, and the trouble since. Time is passed in. */
 export class Lane {
   workedMs = Number.NEGATIVE_INFINITY;
+  /** Where that was, for a pool that is on one host at a time. */
+  workedOn: string | undefined;
   /** Scripts that have ended well since then, with nothing to commit. */
   idleEnds = 0;
   trouble: Trouble | undefined;
@@ -78,8 +79,11 @@ export class Lane {
     this.endedMs = nowMs;
   }
 
-  worked(nowMs: number): void {
-    if (this.trouble) this.close(this.trouble, nowMs);
+  worked(nowMs: number, host: string | undefined): void {
+    const { trouble, workedOn } = this;
+    if (trouble?.outage && host && workedOn && host !== workedOn) trouble.outage.moved = [workedOn, host];
+    if (trouble) this.close(trouble, nowMs);
+    this.workedOn = host;
     this.workedMs = nowMs;
     this.idleEnds = 0;
   }
@@ -107,7 +111,6 @@ export class Lane {
       lostBefore,
       wide: false,
       total: false,
-      moved: undefined,
       outage: undefined,
     };
     const { trouble } = this;
@@ -157,12 +160,12 @@ export class Lane {
     if (nowMs > untilMs && triedSinceMs > untilMs) this.close(trouble, reliefMs ?? lastMs);
   }
 
-  publish({ outage, kinds, lastMs, moved, total }: Trouble): void {
+  publish({ outage, kinds, lastMs, total }: Trouble): void {
     if (!outage) return;
     const [kind, { cause }] = [...kinds].reduce((longest, one) => (one[1].ms >= longest[1].ms ? one : longest));
-    const affects = total ? 'all' : this.affects;
+    const affects = total && kind === 'unreachable' ? 'all' : this.affects;
     const endMs = Math.max(outage.endMs, lastMs);
-    this.onChange(Object.assign(outage, { kind, cause, affects, moved, endMs, seenToMs: lastMs }));
+    this.onChange(Object.assign(outage, { kind, cause, affects, endMs, seenToMs: lastMs }));
   }
 
   private extend(trouble: Trouble, toMs: number): void {

@@ -85,9 +85,9 @@ export class OutageWatch {
     attempt.uncommitted = false;
     attempt.wrote = true;
     attempt.habits.wrote();
-    this.worked(this.writes, attempt.habits, nowMs);
-    this.worked(this.unsure, attempt.habits, nowMs);
-    this.worked(this.beats, attempt.habits, nowMs);
+    this.worked(this.writes, attempt, nowMs);
+    this.worked(this.unsure, attempt, nowMs);
+    this.worked(this.beats, attempt, nowMs);
   }
 
   /** A statement has failed, or was given up. `byServer` says that the connection lives. */
@@ -118,7 +118,7 @@ export class OutageWatch {
       return;
     }
     habits.proven ||= !fault;
-    if (lane !== this.writes) this.worked(lane, habits, nowMs);
+    if (lane !== this.writes) this.worked(lane, attempt, nowMs);
     else if (!attempt.wrote) lane.idled(nowMs);
     this.learn(lane, attempt, false);
   }
@@ -213,14 +213,20 @@ export class OutageWatch {
     this.mixedUntilMs = nowMs + SHORTEST_STALL_MS;
   }
 
-  moved(from: string, to: string): void {
+  /** A host cannot be reached. If it is the one that took the writes, that tells why another refuses them. */
+  explainAbsence(host: string, why: string): void {
     for (const lane of this.lanes) {
-      const { trouble } = lane;
-      if (!trouble || lane === this.replicaReads) continue;
-      const origin = trouble.moved?.[0] ?? from;
-      trouble.moved = origin === to ? undefined : [origin, to];
-      lane.publish(trouble);
+      const refusal = lane.workedOn === host && lane.trouble?.kinds.get('read_only');
+      if (refusal && !refusal.cause.startsWith(host))
+        refusal.cause = `${host} is down (${why}), and elsewhere: ${refusal.cause}`;
     }
+  }
+
+  /** With no connection left, a login has waited since this time. Says whether that is too long. */
+  loginWaits(sinceMs: number, usualMs: number, nowMs: number): boolean {
+    const hangs = nowMs - Math.max(sinceMs, this.awakeSinceMs, this.aliveMs) > Math.max(SHORTEST_STALL_MS, 3 * usualMs);
+    if (hangs) this.cutOff('a login gets no answer', sinceMs, nowMs);
+    return hangs;
   }
 
   /** The outages that have changed since the last report. */
@@ -264,7 +270,7 @@ export class OutageWatch {
     this.relieve(nowMs);
   }
 
-  private worked(lane: Lane, habits: Habits, nowMs: number): void {
+  private worked(lane: Lane, { habits, host }: Attempt, nowMs: number): void {
     if (lane.trouble?.kinds.has('read_only')) {
       // A read-only server still fills temporary tables, and runs procedures that only read.
       if (this.refused.size > 0 && !this.refused.has(habits)) return;
@@ -272,7 +278,7 @@ export class OutageWatch {
       this.refused.clear();
     }
     if (lane.trouble) this.worry = undefined;
-    lane.worked(nowMs);
+    lane.worked(nowMs, host);
   }
 
   /** What an outage did to a script is not its habit. One slow script with nothing beside it may well be. */
@@ -314,12 +320,16 @@ export class OutageWatch {
     this.attend(nowMs);
     // The answer may have come while connsim was away.
     if (fault.code === 'connect_timeout' && nowMs - this.awakeSinceMs < LOOK_EVERY_MS / 2) return;
+    this.cutOff(fault.describe(), sinceMs, nowMs);
+  }
+
+  private cutOff(cause: string, sinceMs: number, nowMs: number): void {
     this.unreachable = true;
     const firstMs = Math.max(sinceMs, this.aliveMs);
     const used = this.lanes.filter((lane) => lane.used && this.isCutOff(lane));
     for (const lane of used.length > 0 ? used : [this.unsure]) {
       if (lane.trouble && lane.trouble.lastMs < firstMs - SHORTEST_STALL_MS) lane.dismiss();
-      const trouble = lane.against('unreachable', fault.describe(), firstMs, nowMs, this.lost);
+      const trouble = lane.against('unreachable', cause, firstMs, nowMs, this.lost);
       trouble.standing = true;
       trouble.wide = true;
       trouble.total ||= !this.replicasServe;

@@ -234,6 +234,7 @@ export class Dispatcher {
       pools.meantFor(execution.script) === pools.readers,
     );
     execution.attempt.onReplica = from === pools.readers;
+    execution.attempt.host = from.steering.hostOf(connection);
     execution.start(connection);
     this.listener.deadline(Math.min(this.runLimitMs(execution), nowMs + LOOK_EVERY_MS));
   }

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { type Attempt, BEAT } from '../availability/attempt.js';
 import { BeatBook } from '../availability/beat-book.js';
 import { backOffMs, within } from '../base/waiting.js';
-import { askHealth } from '../db/connect/health.js';
+import { askHealth, placeOf } from '../db/connect/health.js';
 import { SideConnection } from '../db/connect/side-connection.js';
 import { BEAT_TABLE, BeatTable } from '../db/session/beat-table.js';
 import type { Connection } from '../db/session/connection.js';
@@ -43,6 +43,7 @@ export class Heartbeat {
   private beating: Promise<void> | undefined;
   private retry: { atMs: number; failures: number; place?: Place } = { atMs: 0, failures: 0 };
   private overdue: Heartbeat['underWay'];
+  private placeAtLogin: Place | undefined;
   private checkMs = 0;
   private removedBefore = 0;
   private missedTurns = 0;
@@ -167,6 +168,7 @@ export class Heartbeat {
     const { book } = this;
     const { outages, nowMs } = this.parts;
     const attempt = outages.begin(BEAT, nowMs());
+    attempt.host = this.writer.steering.hostOf(connection);
     this.underWay = { attempt, connection, waiting: true };
     const result = await this.table
       .write(connection, book.next.stint, book.next.beat)
@@ -187,7 +189,7 @@ export class Heartbeat {
   private async connected(): Promise<Connection | undefined> {
     const { connection, retry } = this;
     const { place } = this.writer.steering;
-    if (connection && !connection.lost && !connection.retiring) return connection;
+    if (connection && !connection.lost && !connection.retiring && !this.isLeftBehind(connection)) return connection;
     void connection?.close();
     if (this.parts.nowMs() < retry.atMs && place === retry.place) return undefined;
     const opened = await this.connect().catch((error: SqlError) => {
@@ -202,11 +204,20 @@ export class Heartbeat {
     return opened;
   }
 
+  /** Behind a proxy, the pool may go to another server one connection at a time, with no sign of trouble. */
+  private isLeftBehind(connection: Connection): boolean {
+    const { steering, pool } = this.writer;
+    const own = placeOf(connection);
+    if (steering.place === this.placeAtLogin || steering.place?.server === own || pool.openCount === 0) return false;
+    return !pool.connections().some((other) => placeOf(other) === own);
+  }
+
   private async connect(anywhere = false): Promise<Connection> {
     const { servers, steering } = this.writer;
     const connection = await (anywhere ? servers.connect() : servers.connectTo(servers.inOrder()[0] as Endpoint));
     this.connection = connection;
     steering.guest = connection;
+    this.placeAtLogin = steering.place;
     this.book.interrupt();
     if (!connection.session.autocommits) await connection.request('SET autocommit = 1');
     return connection;
@@ -216,10 +227,11 @@ export class Heartbeat {
   private async checkAtEnd(): Promise<string | undefined> {
     const { book, table, parts } = this;
     const untilMs = parts.nowMs() + AT_END_MS.check;
+    // What counts is the server that a new connection reaches, which behind a proxy may not be the old one's.
+    await this.connection?.close();
+    let connection: Connection | undefined;
     const look = async (): Promise<string | undefined> => {
-      const usable = this.connection?.lost || this.connection?.retiring ? undefined : this.connection;
-      if (!usable) void this.connection?.close();
-      const connection = usable ?? (await this.connect(true));
+      connection ??= await this.connect(true);
       const seen = await table.readOnWriter(connection);
       if (!book.isAllIn(seen) && !(await askHealth(connection, [])).writable) return NO_WRITER;
       book.check(seen, parts.nowMs());

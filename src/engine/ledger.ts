@@ -37,6 +37,7 @@ export class Ledger {
   /** Scripts that came due while connsim was not there to take them. */
   missed(script: string, count: number): void {
     this.interval.scheduled += count;
+    this.interval.missed += count;
     this.notOk(script, 'dropped', count);
   }
 

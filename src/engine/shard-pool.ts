@@ -149,7 +149,7 @@ export class ShardPool {
     const { ledger, outages, nowMs } = this.parts;
     observe(ledger.interval.connect, tookMs);
     this.lastDialFailed = false;
-    this.steering.opened(connection);
+    this.steering.opened(connection, tookMs);
     if (this.ready && this.role === 'writer') outages.connected(nowMs());
   }
 

@@ -31,6 +31,8 @@ export class Steering {
   /** The connections whose statements were overdue at the last look. */
   private stuck: Connection[] = [];
   private lockErrors = false;
+  private slowestLoginMs = 0;
+  private loginHangs = false;
   private probing = false;
   private closed = false;
 
@@ -61,6 +63,7 @@ export class Steering {
         ...common,
         complaint: () => this.complaint(),
         explained: (words, admitsFault) => outages.explain(words, admitsFault),
+        absent: (host, why) => outages.explainAbsence(host, why),
         relieved: () => outages.relieve(nowMs()),
       });
     }
@@ -70,13 +73,16 @@ export class Steering {
     return this.balancer ? this.balancer.start() : this.servers.findWritable();
   }
 
-  opened(connection: Connection): void {
+  opened(connection: Connection, tookMs: number): void {
     const host = connection.endpoint.name;
-    if (this.failover && this.place && this.place.host !== host) {
-      this.parts.outages.moved(this.place.host, host);
-      if (this.guest && this.guest.endpoint !== connection.endpoint) this.guest.retiring ??= 'failover';
-    }
+    if (this.failover && this.guest && this.guest.endpoint !== connection.endpoint) this.guest.retiring ??= 'failover';
+    if (!this.parts.outages.anyOngoing) this.slowestLoginMs = Math.max(this.slowestLoginMs, tookMs);
     this.place = { host, server: placeOf(connection) };
+  }
+
+  /** For the outages to say between which hosts the load moved. A pool that is spread does not move. */
+  hostOf({ endpoint }: Connection): string | undefined {
+    return this.failover && endpoint.name;
   }
 
   statementFailed(connection: Connection, error: SqlError, scriptIsReadOnly: boolean): void {
@@ -88,7 +94,10 @@ export class Steering {
 
   /** Has the hosts asked about themselves, if the outages call for that. */
   actOnWorry(stuck: Connection[]): void {
+    const { outages, nowMs } = this.parts;
+    const waitedMs = this.pool.openCount === 0 ? this.pool.loginWaitedMs : undefined;
     this.stuck = stuck;
+    this.loginHangs = waitedMs !== undefined && outages.loginWaits(nowMs() - waitedMs, this.slowestLoginMs, nowMs());
     if (this.complaint()) this.failover?.alert();
   }
 
@@ -112,9 +121,20 @@ export class Steering {
 
   private complaint(): Complaint | undefined {
     const { worry, needsWrites } = this.parts.outages;
-    // With no connection to be had, the pool is already trying every host.
-    if (!worry || worry.kind === 'unreachable' || this.pool.windingDown) return undefined;
-    return { kind: worry.kind, out: worry.out, needsWrites, lockErrors: this.lockErrors, stuck: this.stuck };
+    // Where logins are refused, the pool is already trying every host.
+    if (
+      !worry ||
+      (worry.kind === 'unreachable' && !this.loginHangs && this.pool.openCount === 0) ||
+      this.pool.windingDown
+    )
+      return undefined;
+    return {
+      kind: worry.kind === 'unreachable' ? 'stalled' : worry.kind,
+      out: worry.out,
+      needsWrites,
+      lockErrors: this.lockErrors,
+      stuck: this.stuck,
+    };
   }
 
   abandon(connection: Connection, serverAnswers: boolean): void {

@@ -39,7 +39,9 @@ export function changesTable(changes: Change[], tolerance: number): Table {
       ranges: changes.map(
         ({ change, measure }) => change && (measure === 'failed' ? change : mapRange(change, Math.log1p)),
       ),
-      guides: [0, Math.log1p(tolerance)],
+      guides: changes.map(({ measure }) =>
+        measure === 'failed' ? [0] : [0, Math.log1p(measure === 'qpm' ? -Math.min(tolerance, 0.9) : tolerance)],
+      ),
     },
     rows: changes.map((row, at) => [
       row.script === changes[at - 1]?.script ? '' : (row.script ?? 'all scripts'),

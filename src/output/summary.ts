@@ -26,7 +26,7 @@ function headline({
   const skipped = elapsed_seconds - measured_seconds;
   const note = warming_up
     ? ' (all of it warm-up)'
-    : skipped >= 0.1
+    : skipped >= 0.5
       ? ` (the first ${formatClock(skipped)} left out)`
       : '';
   const at = state === 'finished' ? 'finished after' : `is ${state}, at`;

@@ -10,8 +10,8 @@ export interface Table {
   words?: number[];
   /** How each row stands, for a page to colour it by. */
   tones?: (Tone | undefined)[];
-  /** An interval for each row, which a page draws after this column, on one scale and with lines at the guides. */
-  intervals?: { column: number; ranges: (Range | null)[]; guides?: number[] };
+  /** An interval for each row, which a page draws after this column, on one scale and with lines at its guides. */
+  intervals?: { column: number; ranges: (Range | null)[]; guides?: number[][] };
 }
 
 export function renderTable({ header, rows, words = [0] }: Table): string {

@@ -11,7 +11,8 @@ const MAX_ROWS = 500;
 export const percent = (share: number): string => `${(100 * Math.min(1, Math.max(0, share))).toFixed(2)}%`;
 
 /** A cell for each row, with its interval as a bar and its estimate as a dot. */
-function intervalCells({ ranges, guides = [] }: NonNullable<Table['intervals']>): string[] {
+function intervalCells({ ranges, guides: byRow = [] }: NonNullable<Table['intervals']>): string[] {
+  const guides = byRow.flat();
   const known = ranges.filter((range) => range !== null);
   const centres = [...guides, ...known.map(({ value }) => value)];
   // One very wide interval must not squeeze the others into dots, so it may run off the ends.
@@ -19,10 +20,11 @@ function intervalCells({ ranges, guides = [] }: NonNullable<Table['intervals']>)
   const from = Math.max(Math.min(...centres) - reach, Math.min(...guides, ...known.map(({ low }) => low)));
   const to = Math.min(Math.max(...centres) + reach, Math.max(...guides, ...known.map(({ high }) => high)));
   const at = (value: number): number => (value - from) / (to - from || 1);
-  const lines = guides.map((guide) => `<span class="guide" style="left:${percent(at(guide))}"></span>`).join('');
-  return ranges.map((range) =>
+  const lines = (row: number): string =>
+    (byRow[row] ?? []).map((guide) => `<span class="guide" style="left:${percent(at(guide))}"></span>`).join('');
+  return ranges.map((range, row) =>
     range
-      ? `<div class="interval">${lines}<span class="span" style="left:${percent(at(range.low))};right:${percent(1 - at(range.high))}"></span><span class="dot" style="left:${percent(at(range.value))}"></span></div>`
+      ? `<div class="interval">${lines(row)}<span class="span" style="left:${percent(at(range.low))};right:${percent(1 - at(range.high))}"></span><span class="dot" style="left:${percent(at(range.value))}"></span></div>`
       : '',
   );
 }

@@ -47,6 +47,8 @@ const RESOLUTION = 0.005;
 const WIDEST_SAME = { ratio: 1, points: 0.05 };
 /** Where no script fails on either side, so many on each are enough. */
 const ENOUGH_WITHOUT_FAILURE = 30;
+/** Stretches that differ by this many times the variance of their counts show bursts. */
+const BURSTY = 1.5;
 /** A smaller rise in the share of failed scripts is never a regression, whatever it is relative to. */
 const LEAST_FAILED_RISE = 0.001;
 
@@ -102,8 +104,9 @@ function estimateShare(side: Side, script: string | null): Estimated {
   const surplus = batches.map(
     ({ tally }) => ((ended(tally) - tally.ok - value * ended(tally)) * batches.length) / scripts,
   );
+  const bursty = surplus.length > 2 && ofIndependent(surplus).variance > BURSTY * byCounts.variance;
   const spread = surplus.length > 2 ? (byRuns ? ofIndependent : ofConsecutive)(surplus) : undefined;
-  return { value, scripts, estimate: spread && spread.variance > byCounts.variance ? { ...spread, value } : byCounts };
+  return { value, scripts, estimate: spread && bursty ? { ...spread, value } : byCounts };
 }
 
 function cut(slices: Interval[], count: number): Interval[][] {
@@ -177,7 +180,9 @@ export function compareSides(
         measure === 'failed'
           ? spotless || rangeOf(difference(a.estimate, b.estimate)).high <= WIDEST_SAME.points
           : change.high <= WIDEST_SAME.ratio;
-      return { ...row, change, verdict: sure ? 'same' : 'too little data' };
+      // A few seconds without a failure do not show that there are no bursts of them.
+      const long = Math.min(before.flat().length, after.flat().length) >= MIN_BATCHES;
+      return { ...row, change, verdict: sure && long ? 'same' : 'too little data' };
     }
     const least = measure === 'failed' ? Math.max(LEAST_FAILED_RISE, tolerance * a.estimate.value) : tolerance;
     if (Math.abs(change.value) <= least) return { ...row, change, verdict: 'within tolerance' };

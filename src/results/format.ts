@@ -47,6 +47,7 @@ const FIELDS = {
   end_ms: 'endMs',
   due_until_ms: 'dueUntilMs',
   scheduled: 'scheduled',
+  missed: 'missed',
   statements: 'statements',
   rows: 'rows',
   connect_failures: 'connectFailures',

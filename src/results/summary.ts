@@ -94,8 +94,7 @@ export function limitOf(interval: Interval, tally: Tally, unpaced: boolean, last
   if ((quantileMs(interval.lag, 0.5) ?? 0) > 100) return 'connsim';
   const lately = lastOutage !== undefined && interval.endMs - lastOutage.endMs < AFTERMATH_MS;
   if (behind && (interval.outageMs > 0 || lately)) return 'database';
-  // Drops with no script ever waiting are those that connsim itself missed.
-  if (behind && interval.waiting === 0 && interval.wait.maxMs === 0 && interval.lag.maxMs > 500) return 'connsim';
+  if (interval.missed > tally.dropped / 2) return 'connsim';
   // While scripts are overdue it is too early to say.
   return behind && interval.overdue === 0 ? 'pool' : null;
 }

@@ -3,6 +3,7 @@ import { formatNumber, formatPercent, formatSeconds } from '../base/units.js';
 import { achieved, perMinute } from '../stats/figures.js';
 import { countsUpTo, type Histogram, quantileMs } from '../stats/histogram.js';
 import { type ErrorTally, ended, type Interval, overall, rateMsOf, type Tally } from '../stats/interval.js';
+import { toSeconds } from './drill.js';
 import type { Together } from './format.js';
 import { LATENCY, type Threshold } from './threshold-syntax.js';
 
@@ -57,7 +58,7 @@ function ofBeats(measure: string, { hosts, beats }: Interval): Measured {
   if (!beats?.acknowledged) return beats ? 'No beat was acknowledged.' : 'The run had no beats. Give it --heartbeat.';
   if (measure === 'lost_writes') return beats.lost;
   const lags = [...hosts.values()].flatMap(({ mostLagMs }) => mostLagMs ?? []);
-  return lags.length > 0 ? Math.max(...lags) / 1000 : 'No replica was measured. Name one in --host or --read-host.';
+  return lags.length > 0 ? toSeconds(Math.max(...lags)) : 'No replica was measured. Name one in --host or --read-host.';
 }
 
 function rateOf({ script }: Threshold, tally: Tally, total: Interval, together: Together | undefined): Measured {
@@ -92,7 +93,7 @@ function measured(threshold: Threshold, total: Interval, { warmingUp, elapsedMs,
   if (count !== undefined) return unit === 'share' ? count / ended(tally) : count;
   const noneOk = `No ${script ? `run of ${script}` : 'script'} has succeeded. The errors say why.`;
   // An outage is a stop to work that was being done, so with no work there is none to be seen.
-  if (measure === 'outage') return tally.ok > 0 || total.outages.size > 0 ? outageMsOf(total) / 1000 : noneOk;
+  if (measure === 'outage') return tally.ok > 0 || total.outages.size > 0 ? toSeconds(outageMsOf(total)) : noneOk;
   const [, part, percent] = LATENCY.exec(measure) ?? [];
   const histogram = histogramFor(part, tally, total);
   if (histogram.count === 0) return noneOk;

@@ -24,7 +24,8 @@ export interface ErrorTally {
   message: string;
 }
 
-export const COUNTERS = ['scheduled', 'statements', 'rows', 'connectFailures'] as const;
+/** `missed` is the part of the dropped scripts that connsim itself was not there to take. */
+export const COUNTERS = ['scheduled', 'missed', 'statements', 'rows', 'connectFailures'] as const;
 export const HISTOGRAMS = ['lag', 'wait', 'connect'] as const;
 /**
  * `overdue` counts the running scripts that are held up in a way that may prove to be an outage.
@@ -91,6 +92,7 @@ export function emptyInterval(startMs: number): Interval {
     dueFromMs: 0,
     dueUntilMs: 0,
     scheduled: 0,
+    missed: 0,
     statements: 0,
     rows: 0,
     connectFailures: 0,

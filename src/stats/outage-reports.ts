@@ -15,7 +15,7 @@ export interface Outage {
   seenToMs: number;
   ongoing: boolean;
   scriptsLost: number;
-  /** The hosts between which the load moved during it. */
+  /** The hosts of the last work before it and the first after, where they differ. */
   moved?: [from: string, to: string];
 }
 

@@ -71,10 +71,14 @@ export class Connsim {
 
   /** The first status that meets the condition. The ledger must balance in every one on the way. */
   async reaches(condition, limitMs) {
-    const { status } = await until(async () => {
-      const seen = await (await fetch(`${this.url}/status`)).json();
-      return (!balances(seen) || condition(seen)) && { status: seen };
-    }, limitMs).catch(async (error) => assert.fail(`${error.message}: ${condition}\n${this.output}`));
+    const { status } = await until(
+      async () => {
+        const seen = await (await fetch(`${this.url}/status`)).json();
+        return (!balances(seen) || condition(seen)) && { status: seen };
+      },
+      limitMs,
+      60,
+    ).catch(async (error) => assert.fail(`${error.message}: ${condition}\n${this.output}`));
     return balanced(status);
   }
 

@@ -16,6 +16,7 @@ test('the source is killed, and the replica promoted', async (t) => {
   await promote(replica);
   const { outage } = await judgeDrill(t, run, replica);
   assert.deepEqual([outage.kind, outage.moved], ['read_only', moveOf(source, replica)]);
+  assert.ok(outage.cause.startsWith(`${source.address} is down`));
 });
 
 test('the source freezes, and the replica is promoted', async (t) => {

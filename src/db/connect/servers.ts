@@ -28,6 +28,7 @@ export class Servers {
   private readonly login: Login;
   private readonly opening = new Map<Link, Endpoint>();
   private attempts = 0;
+  private stops = 0;
   private closed = false;
 
   /** Throws a `Failure` if a key or certificate cannot be read. */
@@ -45,6 +46,7 @@ export class Servers {
     const next = (): Endpoint | undefined => this.inOrder().find((endpoint) => !failed.has(endpoint));
     for (let endpoint = next(); endpoint; endpoint = next()) {
       const count = this.count.bind(this, endpoint);
+      const stops = this.stops;
       count(1);
       try {
         const connection = await this.connectTo(endpoint);
@@ -54,6 +56,7 @@ export class Servers {
         return connection;
       } catch (error) {
         count(-1);
+        if (this.stops !== stops) continue;
         failed.add(endpoint);
         this.refusedMs.set(endpoint, performance.now());
         // What a server said tells more than another's silence.
@@ -131,13 +134,14 @@ export class Servers {
     return health;
   }
 
-  /** Sends new connections to this host, those too that are waiting for another to answer. */
+  /** Sends new connections to this host, and begins anew those that are waiting for an answer. */
   moveTo(endpoint: Endpoint): void {
     this.preferred = endpoint;
-    for (const other of this.endpoints) if (other !== endpoint) this.stopCalling(other);
+    for (const any of this.endpoints) this.stopCalling(any);
   }
 
   stopCalling(endpoint: Endpoint): void {
+    this.stops++;
     for (const [link, called] of this.opening) if (called === endpoint) link.destroy();
   }
 

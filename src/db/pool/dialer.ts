@@ -20,7 +20,8 @@ export interface DialListener {
  */
 export class Dialer {
   private readonly wanted: ((connection: Connection) => void)[] = [];
-  private inFlight = 0;
+  /** When each attempt that is under way began, oldest first. */
+  private readonly inFlight: number[] = [];
   private failures = 0;
   private proven = false;
   private timer: NodeJS.Timeout | undefined;
@@ -30,6 +31,11 @@ export class Dialer {
     private readonly servers: Servers,
     private readonly listener: DialListener,
   ) {}
+
+  get waitedMs(): number | undefined {
+    const [startMs] = this.inFlight;
+    return startMs === undefined || this.closed ? undefined : performance.now() - startMs;
+  }
 
   dial(): Promise<Connection> {
     return new Promise((resolve) => {
@@ -52,14 +58,15 @@ export class Dialer {
 
   private pump(): void {
     const limit = this.proven ? MAX_IN_FLIGHT : 1;
-    while (!this.closed && !this.timer && this.inFlight < Math.min(limit, this.wanted.length)) void this.attempt();
+    while (!this.closed && !this.timer && this.inFlight.length < Math.min(limit, this.wanted.length))
+      void this.attempt();
   }
 
   private async attempt(): Promise<void> {
     const startMs = performance.now();
-    const alone = this.inFlight++ === 0 && !this.proven;
+    const alone = this.inFlight.push(startMs) === 1 && !this.proven;
     const result = await this.servers.connect().catch((error: SqlError) => error);
-    this.inFlight--;
+    this.inFlight.splice(this.inFlight.indexOf(startMs), 1);
     if (this.closed) return result instanceof Error ? undefined : result.close();
     if (result instanceof Error) {
       this.proven = false;

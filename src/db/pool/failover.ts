@@ -10,6 +10,7 @@ import type { Pool } from './pool.js';
 const QUIET_MS = 5000;
 /** A host that takes longer to answer counts as silent, until it does. */
 const PATIENCE_MS = 1000;
+const MOST_UNANSWERED = 60;
 
 /** What is wrong with the work on the pool's connections. */
 export interface Complaint {
@@ -28,6 +29,7 @@ export interface FailoverListener {
   complaint(): Complaint | undefined;
   /** What the server in use says that its scripts wait for, or why it can do no work. */
   explained(words: string, admitsFault: boolean): void;
+  absent(host: string, why: string): void;
   /** A connection is to be given up at once, since its script may never end. */
   abandon(connection: Connection, serverAnswers: boolean): void;
   /** The connections now lead to a server that says it takes the work. */
@@ -55,7 +57,7 @@ function mayLeave({ kind, lockErrors }: Complaint, own: Answer): boolean {
  */
 export class Failover {
   private readonly refusing = new Set<Connection>();
-  private readonly asking = new Map<Endpoint, Promise<Answer>>();
+  private readonly unanswered = new Map<Endpoint, Promise<Answer>[]>();
   /** Servers that were left in this episode though they seemed well. To go back would be to go in circles. */
   private readonly tried = new Set<string>();
   private searches = 0;
@@ -81,7 +83,7 @@ export class Failover {
     if (nowMs - this.lastComplaintMs > QUIET_MS) {
       this.searches = 0;
       this.tried.clear();
-      this.asking.clear();
+      this.unanswered.clear();
     }
     this.lastComplaintMs = nowMs;
     if (this.timer || this.closed) return;
@@ -121,12 +123,13 @@ export class Failover {
     // After a suspend, its answer may have yet to be read.
     if (!atHome && performance.now() - askedMs > 2 * PATIENCE_MS) return;
     // Behind a proxy, a new connection may reach another server than the one in trouble.
-    const own = isHealth(atHome) && places.size > 0 && !places.has(atHome.place) ? undefined : atHome;
+    const own = isHealth(atHome) && !places.has(atHome.place) ? undefined : atHome;
     this.passOn(own);
     if (!complaint.out || !mayLeave(complaint, own)) return;
     const well = isHealth(own) && !own.fault ? own : undefined;
-    for (const answer of answers.values()) {
+    for (const [{ name }, answer] of answers) {
       const other = await answer;
+      if (other instanceof Error && !other.showsServer) this.listener.absent(name, other.message);
       if (!isHealth(other) || other.fault || (complaint.needsWrites && !other.writable)) continue;
       if (complaint.kind !== 'read_only') {
         if (other === own || places.has(other.place) || (well && this.tried.has(other.place))) continue;
@@ -138,15 +141,20 @@ export class Failover {
     }
   }
 
-  /** A host that has not answered the last question is neither asked a new one nor waited for again. */
+  /** A host that was silent last time is asked anew, as a proxy may have found a server, but is not waited for as long. */
   private askAll(endpoints: Endpoint[], home: Endpoint, stuck: Connection[]): Map<Endpoint, Promise<Answer>> {
     const ask = async (endpoint: Endpoint): Promise<Answer> => {
-      const open = this.asking.get(endpoint);
-      const question = open ?? this.servers.ask(endpoint, endpoint === home ? stuck : undefined);
-      const answer = await within(open ? 0 : PATIENCE_MS, question);
-      if (answer) this.asking.delete(endpoint);
-      else this.asking.set(endpoint, question);
-      return answer;
+      const open = this.unanswered.get(endpoint) ?? [];
+      const questions =
+        open.length < MOST_UNANSWERED
+          ? [this.servers.ask(endpoint, endpoint === home ? stuck : undefined), ...open]
+          : open;
+      const numbered = questions.map((question, at) => question.then((answer) => ({ answer, at })));
+      const first = await within(open.length > 0 ? PATIENCE_MS / 4 : PATIENCE_MS, Promise.race(numbered));
+      // An old question that has run out of time says nothing about the newer ones.
+      const timedOut = first?.answer instanceof Error && first.at > 0;
+      this.unanswered.set(endpoint, timedOut ? questions.toSpliced(first.at, 1) : first ? [] : questions);
+      return timedOut ? undefined : first?.answer;
     };
     return new Map(endpoints.map((endpoint) => [endpoint, ask(endpoint)]));
   }

@@ -74,6 +74,11 @@ export class Pool {
     return this.stock.available - this.unfit.size;
   }
 
+  /** How long the oldest login that is under way has taken. */
+  get loginWaitedMs(): number | undefined {
+    return this.dialer.waitedMs;
+  }
+
   connections(): Connection[] {
     return [...this.held.keys()];
   }

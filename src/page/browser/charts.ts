@@ -139,7 +139,7 @@ export class Chart {
       const side = place(at) > bbox.left + bbox.width / 2 ? -1 : 1;
       const words = text.length > 30 ? `${text.slice(0, 29)}…` : text;
       ctx.textAlign = side < 0 ? 'right' : 'left';
-      ctx.fillText(words, place(at) + (side * lineHeight) / 3, bbox.top + (order % 4) * lineHeight);
+      ctx.fillText(words, place(at) + (side * lineHeight) / 3, bbox.top + (1 + (order % 4)) * lineHeight);
     }
     ctx.restore();
   }

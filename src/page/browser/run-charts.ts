@@ -47,7 +47,7 @@ function chartsOf(series: Series): Drawn[] {
       line('dropped', 'orange'),
     ]),
     times('Latency, from the due time', [line('p99', 'orange'), line('p95', 'purple'), line('p50', 'blue')]),
-    times('Its mean parts: connsim (lag), the pool (wait), the server (service)', [
+    times('Mean lag (connsim), wait (the pool) and service (the server)', [
       line('lag', 'green'),
       line('wait', 'orange'),
       line('service', 'blue'),

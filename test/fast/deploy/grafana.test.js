@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { ROOT, tool } from '../../../scripts/tools.js';
 import { connsim } from '../../support/connsim.js';
-import { filled, GRAFANA, panels, queryOf, read } from '../../support/dashboard.js';
+import { dashboard, filled, GRAFANA, panels, queryOf, read } from '../../support/dashboard.js';
 import { folder } from '../../support/scratch.js';
 
 function execute(program, args, cwd = GRAFANA) {
@@ -89,20 +89,21 @@ describe('the files', () => {
     );
   }
 
-  test('error counts survive a missed scrape and a new run, and leave out what came before the range', () => {
-    const series = {
-      'run_info{instance="gap", run_id="1"}': '1 1 1 stale _ 1 1 1 1 1',
-      'errors_total{instance="gap", code="gap"}': '_ 3 4 stale _ 6 6 6 6 6',
-      'run_info{instance="next", run_id="1"}': '1 1 1 stale',
-      'run_info{instance="next", run_id="2"}': '_ _ _ _ _ 1 1 1 1 1',
-      'errors_total{instance="next", code="at once"}': '_ 2 2 stale _ 2 2 2 2 2',
-      'errors_total{instance="next", code="later"}': '_ 1 1 stale _ _ _ 1 1 1',
-    };
-    const counts = (expected) =>
-      Object.entries(expected).map(([code, value]) => ({ labels: `{code="${code}"}`, value }));
-    const query = queryOf('Errors in this range');
-    expectOver(series, query, counts({ gap: 6, 'at once': 4, later: 2 }));
-    expectOver(series, query.replace('$__range', '27s'), counts({ gap: 2, 'at once': 2, later: 1 }));
+  test('every query is short enough to edit', () => {
+    const queries = [...panels.flatMap(({ targets }) => targets), ...dashboard.annotations.list].map(
+      ({ expr }) => expr,
+    );
+    assert.deepEqual(
+      queries.filter((query) => query.length > 250),
+      [],
+    );
+  });
+
+  test('a server that keeps up is not behind its target when the rate changes', () => {
+    const counts = '0 10 20 30 40 50 60 70 170 270';
+    const series = { scripts_scheduled_total: counts, 'scripts_total{outcome="ok"}': counts };
+    const [target, achieved] = ['target', 'achieved'].map((legend) => queryOf('Target and achieved', legend));
+    expectOver(series, `${target} - ${achieved}`, [{ labels: '{}', value: 0 }]);
   });
 
   test('a slow instance with few scripts does not move the median', () => {

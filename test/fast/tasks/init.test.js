@@ -11,6 +11,6 @@ test('init copies a workload out as a folder that stands alone', async () => {
   const { scripts } = (await connsim(['check', '--json'], { cwd })).json;
   assert.deepEqual(
     scripts.map(({ stage }) => stage),
-    ['prepare', 'teardown', null],
+    ['check', 'prepare', 'teardown', null],
   );
 });

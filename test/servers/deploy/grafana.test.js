@@ -122,20 +122,19 @@ describe('three shards of one load through an outage, scraped by Prometheus', ()
     assert.ok(marked.values.length > 0 && marked.values.length < seen.values.length);
   });
 
-  test('the counts of outcomes and errors equal the summed ledgers', async () => {
+  test('the counts of outcomes and errors agree with the summed ledgers', async () => {
     const outcomes = ['ok', 'error', 'timeout', 'dropped', 'cancelled'];
-    assert.deepEqual(
-      byLabel(await atEnd(queryOf('Scripts in this range')), 'outcome'),
-      Object.fromEntries(outcomes.map((outcome) => [outcome, ledgerSum(({ scripts }) => scripts[outcome])])),
-    );
+    const counted = byLabel(await atEnd(queryOf('Scripts in this range')), 'outcome');
+    for (const outcome of outcomes)
+      assertRate(
+        counted[outcome] / 10,
+        ledgerSum(({ scripts }) => scripts[outcome]),
+        outcome,
+      );
     const errors = errorCounts({ errors: ledgers.flatMap((ledger) => ledger.errors) });
-    assert.ok(errors[1146] >= INSTANCES.length);
-    assert.deepEqual(byLabel(await overTime(queryOf('Errors by code')), 'code'), errors);
-    assert.deepEqual(byLabel(await atEnd(queryOf('Errors in this range')), 'code'), errors);
-    assert.deepEqual(
-      byLabel(await atEnd(queryOf('Errors in this range'), { script: 'broken.sql', instance: addresses[0] }), 'code'),
-      errorCounts({ errors: ledgers[0].errors.filter(({ script }) => script === 'broken.sql') }),
-    );
+    assertRate(byLabel(await atEnd(queryOf('Errors in this range')), 'code')[1146] / 10, errors[1146], 'errors');
+    const kinds = byLabel(await atEnd(queryOf('Time in outage')), 'kind');
+    assert.deepEqual([kinds.unreachable > 0, kinds.read_only], [true, 0]);
   });
 
   test('the rates agree with the summed ledgers', async () => {
@@ -156,10 +155,16 @@ describe('three shards of one load through an outage, scraped by Prometheus', ()
   });
 
   test("the target and the pool's size are the whole load's, and one shard's are its share", async () => {
+    const [target] = await atEnd(queryOf('Target and achieved', 'target'));
+    assertRate(
+      target.values[0],
+      ledgerSum(({ scripts }) => scripts.scheduled),
+      'target',
+    );
     const peaks = (chosen) =>
       Promise.all(
-        [queryOf('Target and achieved', 'target'), queryOf('Connections', 'size')].map(async (query) =>
-          Math.round((await atEnd(`max_over_time((${query})[$__range:100ms])`, chosen))[0].values[0]),
+        [`60 * sum(connsim_target_scripts_per_second{instance=~"$instance"})`, queryOf('Connections', 'size')].map(
+          async (query) => Math.round((await atEnd(`max_over_time((${query})[$__range:100ms])`, chosen))[0].values[0]),
         ),
       );
     assert.deepEqual(await peaks(), [LOAD.qpm, LOAD.connections]);

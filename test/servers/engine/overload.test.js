@@ -34,6 +34,7 @@ test('a suspend is followed by no long burst, and what it missed is dropped', as
   assert.deepEqual([scripts.scheduled, scripts.ok + scripts.dropped, await hits(6)], [600, 600, scripts.ok]);
   assert.ok(scripts.dropped >= 200 && lag_seconds.max <= 2.1);
   assert.match(run.stderr, /fell more than 2 s behind/);
+  assert.deepEqual([/Raise --connections/.test(run.stderr), run.json.limit], [false, 'connsim']);
 });
 
 test('a wall clock that jumps changes nothing', async () => {

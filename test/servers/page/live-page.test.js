@@ -45,14 +45,20 @@ test('the page shows the past, keeps names as text, and steers the run from the 
 });
 
 test('the page shows the hosts, the lost writes and the marks', async () => {
-  const run = await startRun(server, { 'a.sql': 'DO 1' }, [`--read-host=localhost:${server.port}`, '--heartbeat']);
+  const run = await startRun(server, { 'a.sql': 'DO 1' }, [
+    `--read-host=localhost:${server.port}`,
+    '--heartbeat',
+    '--threshold=elapsed>1h',
+    '--threshold=errors=0',
+  ]);
   const page = await openPage(browser, run.url);
   const mark = (body) => fetch(`${run.url}/marks`, { method: 'POST', body });
   for (const body of ['', '{}', '{"text": " "}', '{"text": 1}', `{"text": "${'x'.repeat(201)}"}`])
     assert.equal((await mark(body)).status, 400, body);
   assert.equal((await (await mark('{"text": "<b>cut</b>\\nthe cable"}')).json()).marks[0].text, '<b>cut</b> the cable');
   await says(page, '#notes', /<b>cut<\/b> the cable/);
-  await says(page, '#hosts', /127.0.0.1:\d+writer10.*localhost:\d+reader10/);
+  await says(page, '#hosts', /127.0.0.1:\d+writer10.*localhost:\d+reader10/s);
+  await says(page, '#thresholds', /elapsed>1hnot met so far.*errors=0holds so far/s);
   await says(page, '#tiles', /Writes lost0/);
   assert.deepEqual([await page.inputValue('#connections'), page.faults], ['10', []]);
   await run.stop();

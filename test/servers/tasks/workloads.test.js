@@ -52,6 +52,12 @@ onBothServers((server) => {
         );
         assert.ok(summary.scripts.ok > 0);
       }
+      const larger = await attempt('run', [
+        ...flags,
+        `--define=${name === 'bank' ? 'accounts' : 'table_size'}=50000`,
+        '--count=1',
+      ]);
+      assert.deepEqual([larger.code, /check.sql:\d+: \w+ has /.test(larger.stderr)], [1, true], larger.output);
       await succeed('teardown', flags);
       assert.deepEqual(await tables(), []);
     });
@@ -65,7 +71,7 @@ onBothServers((server) => {
       Promise.all(['begin', 'update', 'delete', 'insert', 'commit'].map((name) => server.counter(`Com_${name}`)));
     async function observe(work) {
       const earlier = await counters();
-      const heard = await server.heard(work);
+      const heard = (await server.heard(work)).filter((sql) => !sql.includes('ids that were tried'));
       const shapes = heard.map((sql) =>
         sql.replace(/'[^']*'/g, (text) => text.replace(/\d/g, '#')).replace(/\d+/g, 'N'),
       );

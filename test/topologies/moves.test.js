@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { after, afterEach, beforeEach, test } from 'node:test';
-import { sample, startRun } from '../../support/connsim.js';
-import { afterOutage } from '../../support/drill.js';
-import { Relay } from '../../support/relay.js';
-import { until } from '../../support/scratch.js';
-import { Server } from '../../support/server.js';
+import { sample, startRun } from '../support/connsim.js';
+import { afterOutage } from '../support/drill.js';
+import { Relay } from '../support/relay.js';
+import { until } from '../support/scratch.js';
+import { Server } from '../support/server.js';
 
 const servers = await Promise.all([Server.start(), Server.start()]);
 const [first, second] = servers;
@@ -65,4 +65,37 @@ test('behind one address, the load and --server-stats leave a frozen server for 
     outages.map(({ kind, scripts_lost }) => [kind, scripts_lost]),
     [['stalled', scripts.error]],
   );
+});
+
+test('a proxy that leads to a frozen server for a while holds the load up no longer than that', async (t) => {
+  const relay = await Relay.start(first);
+  t.after(() => {
+    relay.close();
+    first.thaw();
+  });
+  const flags = ['--connect-timeout=1h'];
+  const runs = await Promise.all([started(relay, ...flags), started(relay, ...flags, '--script-timeout=300ms')]);
+  first.freeze();
+  await Promise.all(runs.map((run) => run.reaches(({ outages }) => outages[0]?.seconds > 3.5)));
+  relay.backends = [second];
+  const summaries = await Promise.all(runs.map(afterOutage));
+  first.thaw();
+  assert.deepEqual(
+    summaries.map(({ outages }) => outages.map(({ kind }) => kind)),
+    [['stalled'], ['unreachable']],
+  );
+});
+
+test('the beats follow a pool that drifts to another server behind one address, or are looked for there at the end', async (t) => {
+  const relay = await Relay.start(first);
+  t.after(() => relay.close());
+  const flags = ['--heartbeat', '--threshold=lost_writes=0'];
+  const [drifting, staying] = await Promise.all([
+    started(relay, ...flags, '--reconnect-every=1'),
+    started(relay, ...flags),
+  ]);
+  relay.backends = [second];
+  await drifting.reaches(({ heartbeat }) => heartbeat.lost > 0);
+  await Promise.all([drifting.stop(), staying.stop()]);
+  assert.deepEqual([drifting.code, staying.code, staying.json.heartbeat.lost > 0], [3, 3, true]);
 });

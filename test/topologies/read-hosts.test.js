@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { after, test } from 'node:test';
-import { Connsim, finishRun, sample, startRun } from '../../support/connsim.js';
-import { freePort, until } from '../../support/scratch.js';
-import { Server } from '../../support/server.js';
+import { Connsim, finishRun, sample, startRun } from '../support/connsim.js';
+import { freePort, until } from '../support/scratch.js';
+import { Server } from '../support/server.js';
 
 const servers = await Promise.all([Server.start(), Server.start(), Server.start()]);
 const [writer, first, second] = servers;

@@ -339,7 +339,11 @@ export class OutageWatch {
 
   private declare(lane: Lane, trouble: Trouble): void {
     if (trouble.outage) return;
-    lane.declare(trouble, this.lost - Math.max(trouble.lostBefore, this.claimed));
+    // Another lane may have met the same event a moment earlier.
+    const near = this.lanes.flatMap(({ trouble: other }) =>
+      other && other.firstMs > trouble.firstMs - SHORTEST_STALL_MS ? [other.lostBefore] : [],
+    );
+    lane.declare(trouble, this.lost - Math.max(Math.min(...near), this.claimed));
     this.claimed = this.lost;
   }
 

@@ -79,7 +79,8 @@ export class History {
     const point = {
       endMs: interval.endMs,
       lengthMs,
-      targetMs: interval.targetQpm * lengthMs,
+      // The gauge is read at the end, and so would lead the achieved rate at every change.
+      targetMs: interval.targetQpm > 0 ? interval.scheduled * 60_000 : 0,
       busyMs,
       openMs: open * lengthMs,
       sizeMs: interval.size * lengthMs,

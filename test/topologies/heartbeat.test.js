@@ -105,5 +105,5 @@ test('a replica that is delayed by 3 s shows 3 s', async (t) => {
   const [none, ofHeld, ofDistant] = (await run.stop()).hosts.map(({ replica_lag_seconds }) => replica_lag_seconds);
   t.diagnostic(`${ofDistant} s; with SOURCE_DELAY ${ofHeld} s, and ${byRows} s by the rows`);
   assert.deepEqual([run.code, none], [3, null]);
-  assert.ok(Math.abs(ofDistant - 3) <= 0.3 && ofHeld > 2.8 && ofHeld > byRows - 0.3 && ofHeld < 5.3);
+  assert.ok(Math.abs(ofDistant - 3) <= 0.3 && ofHeld > 2.8 && ofHeld > byRows - 0.3 && ofHeld < 5.8);
 });

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
-import { readSettings } from '../../../dist/config/settings.js';
-import { balanced, connsim, finishRun, startRun } from '../../support/connsim.js';
-import { folder, freePort, until } from '../../support/scratch.js';
-import { Server } from '../../support/server.js';
+import { readSettings } from '../../dist/config/settings.js';
+import { balanced, connsim, finishRun, startRun } from '../support/connsim.js';
+import { folder, freePort, until } from '../support/scratch.js';
+import { Server } from '../support/server.js';
 
 const server = await Server.start();
 after(() => server.kill());

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { after, before, describe, test } from 'node:test';
-import { balanced, Connsim, errorCounts } from '../../support/connsim.js';
-import { dashboard, filled, panels, queryOf } from '../../support/dashboard.js';
-import { Prometheus } from '../../support/prometheus.js';
-import { freePort, until } from '../../support/scratch.js';
-import { Server } from '../../support/server.js';
+import { balanced, Connsim, errorCounts } from '../support/connsim.js';
+import { dashboard, filled, panels, queryOf } from '../support/dashboard.js';
+import { Prometheus } from '../support/prometheus.js';
+import { freePort, until } from '../support/scratch.js';
+import { Server } from '../support/server.js';
 
 /** The whole load. Three shards cannot share this pool evenly, so no sum is three times one shard's figure. */
 const LOAD = { qpm: 7200, connections: 8 };

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { Connsim, connsim, finishRun, sample, startRun } from '../../support/connsim.js';
-import { onBothServers, PASSWORD } from '../../support/server.js';
+import { Connsim, connsim, finishRun, sample, startRun } from '../support/connsim.js';
+import { onBothServers, PASSWORD } from '../support/server.js';
 
 const READ = { 'a.sql': 'SELECT 1' };
 const BEATING = ['--heartbeat=50ms', '--threshold=lost_writes=0'];

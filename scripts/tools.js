@@ -48,6 +48,7 @@ export const TOOLS = {
   sysbench: { debian: 'sysbench', dnf: 'sysbench', brew: 'sysbench' },
   'pt-query-digest': { debian: 'percona-toolkit', brew: 'percona-toolkit' },
   'mariadb-slap': { debian: 'mariadb-client' },
+  'mariadb-dump': { ...client, debian: 'mariadb-client' },
   taskset: { debian: 'util-linux' },
   prometheus,
   chromium: { debian: 'chromium', dnf: 'chromium' },
@@ -74,6 +75,7 @@ export const NEEDS = {
   test: [
     ...SERVER,
     'mariadb',
+    'mariadb-dump',
     'auth_ed25519.so',
     'libpam_wrapper.so',
     'mysqld',

@@ -9,6 +9,7 @@ import type { Assignment } from './flags.js';
 const MAX_FILE_BYTES = MEGABYTE;
 const MAX_INCLUDE_DEPTH = 10;
 const MAX_FILES = 1000;
+const ODD_SPACE = /[\u00a0\u2000-\u200b\u202f\u3000]/g;
 const ESCAPES: Record<string, string> = { n: '\n', t: '\t', r: '\r', b: '\b', s: ' ', '"': '"', "'": "'", '\\': '\\' };
 
 /** Reads option files into assignments, in order, with the values that `my_print_defaults` gives. */
@@ -33,7 +34,7 @@ export class OptionFiles {
         this.warnings.push({ where: path, message, hint: `Run: chmod o-w ${path}` });
         return;
       }
-      if (encoding === 'windows-1252') this.warnings.push(assumedEncoding(path));
+      this.warnings.push(...assumedEncoding(path, encoding));
       this.parse(text, path, [...includedBy, stat.isFile() ? realpathSync(path) : path]);
     } catch (error) {
       this.problems.push(...problemsOf(error, path));
@@ -43,8 +44,8 @@ export class OptionFiles {
   parse(text: string, path: string, chain: string[] = []): void {
     let group: string | undefined;
     for (const [index, raw] of unixLines(text).split('\n').entries()) {
-      const line = trim(raw);
       const where = `${path}:${index + 1}`;
+      const line = trim(this.withPlainSpaces(raw, where));
       if (line === '' || line[0] === '#' || line[0] === ';') continue;
       try {
         if (line[0] === '!') this.include(line, where, path, chain);
@@ -55,6 +56,27 @@ export class OptionFiles {
         this.problems.push(...problemsOf(error, where));
       }
     }
+  }
+
+  /**
+   * A line that was pasted from a page or a mail has no-break spaces for its spaces. Inside a value they stay, and so
+   * they do at the edge of a password on a line that shows no other.
+   */
+  private withPlainSpaces(line: string, where: string): string {
+    if (line.search(ODD_SPACE) < 0) return line;
+    const plain = line.replace(ODD_SPACE, ' ');
+    const equals = withoutComment(line).indexOf('=');
+    if (/^\s*!/.test(plain))
+      return line.replace(/^[^!]*!\W*?\w+[\s\u200b]*|[\s\u200b]+$/g, (part) => part.replace(ODD_SPACE, ' '));
+    if (equals < 0 || /^\s*;/.test(plain)) return plain;
+    const name = plain.slice(0, equals + 1);
+    const value = trim(withoutComment(line).slice(equals + 1));
+    const bare = value.replace(/^[\s\u200b]+|[\s\u200b]+$/g, '');
+    if (bare === value || !/pass/i.test(name) || !line.startsWith(name) || /^(['"]).*\1$/.test(bare))
+      return name + bare;
+    const message = 'this password begins or ends with a no-break space, which is taken as part of it';
+    this.warnings.push({ where, message, hint: 'Remove it, or put the password in quotes if it belongs.' });
+    return line;
   }
 
   private include(line: string, where: string, from: string, chain: string[]): void {

@@ -4,11 +4,12 @@ import type { Random } from '../base/random.js';
 import { LONGEST_TIMER_MS } from '../base/units.js';
 import type { Connection } from '../db/session/connection.js';
 import { SqlError } from '../db/wire/errors.js';
-import type { Parameter, QueryResult, ScriptApi } from '../workload/api.js';
+import type { QueryResult, ScriptApi } from '../workload/api.js';
 import { type Effect, effectsOf } from '../workload/effects.js';
 import { lineInProgram, type Program } from '../workload/program.js';
 import { maskQuotesAndComments } from '../workload/split.js';
 import type { Counters } from '../workload/values/value.js';
+import { Parameters } from './parameters.js';
 
 /** The execution of a JavaScript script, as that script's calls see it. */
 export interface ProgramExecution {
@@ -32,6 +33,7 @@ export async function runProgram(execution: ProgramExecution, program: Program):
   // There is no telling which of its numbers are keys.
   const random = context.counters.forKey(execution.random);
   const thrown = new Set<SqlError>();
+  const parameters = new Parameters();
   let open = true;
   // Calls take turns, so that one that is not awaited cannot overlap another or outlive the script.
   let last: Promise<unknown> = Promise.resolve();
@@ -50,7 +52,7 @@ export async function runProgram(execution: ProgramExecution, program: Program):
     query(sql, values) {
       const caller = new Error();
       return inTurn(() =>
-        query(execution, sql, values).catch((error: Error) => {
+        query(execution, parameters, sql, values).catch((error: Error) => {
           error.stack = caller.stack;
           if (error instanceof SqlError && !execution.over) thrown.add(error);
           // The function has returned without awaiting this call, so it cannot have dealt with the error.
@@ -87,36 +89,24 @@ function plainValue(value: Literal): number | string {
   return typeof value === 'string' || typeof value === 'bigint' ? String(value) : Number(String(value));
 }
 
-function literalOf(value: Parameter): Literal {
-  if (value instanceof Date) return value.toISOString().slice(0, 23).replace('T', ' ');
-  if (typeof value === 'boolean') return Number(value);
-  if (value === null || typeof value === 'string' || typeof value === 'bigint' || Number.isFinite(value)) return value;
-  throw new TypeError(`${String(value)} cannot be sent as a value`);
-}
-
 async function query(
   execution: ProgramExecution,
+  parameters: Parameters,
   text: string,
-  values: Parameters<ScriptApi['query']>[1] = [],
+  values: readonly unknown[] = [],
 ): Promise<QueryResult> {
   const { connection } = execution;
   const code = maskQuotesAndComments(text, connection.session.backslashEscapes);
   const marks = [...code.matchAll(/\?/g)].map(({ index }) => index);
   if (marks.length !== values.length) throw new TypeError(`the SQL has ${marks.length} ? for ${values.length} values`);
-  const quote = execution.quoter();
-  const written = values.map((value) =>
-    [value]
-      .flat()
-      .map((item) => quote(literalOf(item as Parameter)))
-      .join(', '),
-  );
-  const sql = [-1, ...marks].map((mark, at) => text.slice(mark + 1, marks[at]) + (written[at] ?? '')).join('');
+  const texts = [-1, ...marks].map((mark, at) => text.slice(mark + 1, marks[at]));
+  const sql = parameters.write(texts, values, execution.quoter());
   execution.sending(effectsOf({ sql: text, code }), () => sql);
   execution.resume();
-  const answer = await connection.decode({ sql }).catch((error: SqlError) => error);
+  const answer = await connection.decode({ sql, typeCast: parameters.typeCast }).catch((error: SqlError) => error);
   if (!execution.over) execution.answered(answer instanceof Error ? answer : undefined);
   if (answer instanceof Error) throw answer;
   const [first] = answer.results;
-  if (Array.isArray(first)) return { rows: first, affectedRows: 0, insertId: 0 };
+  if (Array.isArray(first)) return { rows: parameters.read(first), affectedRows: 0, insertId: 0 };
   return { rows: [], affectedRows: first?.affectedRows ?? 0, insertId: first?.insertId ?? 0 };
 }

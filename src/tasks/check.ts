@@ -1,4 +1,5 @@
 import { oneLine } from '../base/problem.js';
+import { readable } from '../base/text.js';
 import { formatNumber, formatPercent, plural } from '../base/units.js';
 import type { Settings } from '../config/settings.js';
 import { sample } from '../workload/sample.js';
@@ -26,7 +27,10 @@ export function checkWorkload(
     qpm: script.qpm ?? null,
     stage: script.stage ?? null,
     on: script.stage ? 'writer' : script.on,
-    statements: sample(script, seed).map(({ line, text }) => ({ line, sql: text })),
+    statements: sample(script, seed).map(({ line, text }) => ({
+      line,
+      sql: script.encoding === 'utf8' ? text : readable(text),
+    })),
   }));
   const constants = [...defines].map(([name, value]) => [name, String(value)]);
   const showsPools = readHosts !== undefined || scripts.some(({ placed }) => placed);

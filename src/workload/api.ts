@@ -2,9 +2,10 @@
 export interface ScriptApi {
   /**
    * Runs SQL on the script's connection, with a value for each `?`. An array stands for a list of values.
+   * A value from a row goes back as it was read, and any other plain object as JSON.
    * It rejects with a `QueryError` when the statement fails.
    */
-  query(sql: string, values?: readonly (Parameter | readonly Parameter[])[]): Promise<QueryResult>;
+  query(sql: string, values?: readonly unknown[]): Promise<QueryResult>;
   /** Seeded: the same `--seed` gives the same numbers. */
   random: {
     /** From 0 up to, but not including, 1. */
@@ -19,10 +20,11 @@ export interface ScriptApi {
   defines: Readonly<Record<string, number | string>>;
 }
 
+/** A plain value for a `?`. */
 export type Parameter = number | bigint | string | boolean | Date | null;
 
 export interface QueryResult {
-  /** The rows of the first result. Dates, decimals and integers past 2^53 are strings. */
+  /** The rows of the first result. Dates, decimals and integers past 2^53 are strings, bytes are a `Buffer`, and JSON is parsed. */
   rows: Record<string, unknown>[];
   affectedRows: number;
   insertId: number | string;

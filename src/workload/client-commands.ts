@@ -1,5 +1,5 @@
 /** What a command of the `mariadb` client means to a script. */
-export type Meaning = 'use' | 'delimiter' | 'charset' | 'quit' | 'go' | 'clear' | 'display' | 'refused';
+export type Meaning = 'use' | 'delimiter' | 'charset' | 'quit' | 'go' | 'clear' | 'source' | 'display' | 'refused';
 
 export interface ClientCommand {
   name: string;
@@ -17,7 +17,7 @@ const TABLE: [name: string, letter: string, takesArgument: boolean, meaning: Mea
   ['go', 'g', false, 'go'],
   ['ego', 'G', false, 'go'],
   ['clear', 'c', false, 'clear'],
-  ['source', '.', true, 'refused'],
+  ['source', '.', true, 'source'],
   ['system', '!', true, 'refused'],
   ['tee', 'T', true, 'refused'],
   ['connect', 'r', true, 'refused'],

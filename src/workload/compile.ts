@@ -7,18 +7,12 @@ import { onlyReads } from './access.js';
 import { isProgram } from './discover.js';
 import { effectsOf } from './effects.js';
 import type { Let, Query, Repeat, Script, Step } from './script.js';
+import type { ScriptFile } from './script-file.js';
 import type { Piece, Statement } from './split.js';
 import type { DataFiles } from './values/data-files.js';
-import { mostDraws, parseExpression } from './values/expression.js';
+import { mostDraws, parseExpression, unquoted } from './values/expression.js';
+import { rowOf } from './values/generators.js';
 import { constant, type Expression, toNumber, type Value } from './values/value.js';
-
-export interface ScriptFile {
-  name: string;
-  path: string;
-  digest: string;
-  encoding: Script['encoding'];
-  pieces: Piece[];
-}
 
 export interface Surroundings {
   directory: string;
@@ -69,7 +63,7 @@ class Compiler {
         if (piece.kind === 'directive') this.directive(piece.text, piece.line);
         else script.steps.push(piece.kind === 'use' ? piece : this.query(piece));
       } catch (error) {
-        this.surroundings.problems.push(...problemsOf(error, `${script.path}:${piece.line}`));
+        this.surroundings.problems.push(...problemsOf(error, piece.where ?? `${script.path}:${piece.line}`));
       }
     }
     while (this.loops.length > 0) this.end(0);
@@ -92,7 +86,8 @@ class Compiler {
     if (isProgram(this.file.name) && !FOR_PROGRAMS.includes(word)) {
       throw badInput(`${word} is for SQL scripts`, "Use the function's own random and sleep.");
     }
-    if (word === 'let') this.let(rest, line);
+    if (word === 'let' && rest.startsWith('*')) this.letRow(rest, line);
+    else if (word === 'let') this.let(rest, line);
     else if (word === 'sleep') this.sleep(rest, line);
     else if (word === 'repeat') this.repeat(rest, line);
     else if (word === 'end') this.end(line);
@@ -140,6 +135,22 @@ class Compiler {
     }
   }
 
+  /** Names each cell of one row after its column. */
+  private letRow(text: string, line: number): void {
+    const [, source = '', verb = '', quoted = ''] =
+      /^\*\s*=\s*((pick|next)\s*\(\s*(.*?)\s*\))\s*;?(?:\s+--.*)?$/is.exec(text) ?? [];
+    const file = unquoted(quoted) ?? this.names.get(quoted)?.constant;
+    if (typeof file !== 'string') {
+      throw badInput('let * takes a row of a CSV file', "Write it like let * = pick('orders.csv'), or with next.");
+    }
+    const table = this.surroundings.dataFiles.table(this.locate(file));
+    const slot = this.slots++;
+    const expression = { draw: rowOf(table, verb.toLowerCase() === 'next', this.draws) };
+    this.script.steps.push({ kind: 'let', line, name: `row of ${file}`, source, slot, expression });
+    for (const [name, cellAt] of table.named())
+      this.name(name, { draw: (scope) => cellAt(scope.slots[slot] as number) });
+  }
+
   private sleep(text: string, line: number): void {
     const ms = /[a-z]$/i.test(text) ? parseDurationMs(text) : undefined;
     if (ms === undefined && /^[\d.\s-]*[a-z]*$/i.test(text) && !this.names.has(text)) {
@@ -155,7 +166,7 @@ class Compiler {
   private repeat(text: string, line: number): void {
     const [, source = '', name] = /^(.*?)(?:\s+as\s+([a-z_]\w*))?$/is.exec(text) ?? [];
     const { steps } = this.script;
-    const loop = { start: steps.length, draws: this.loops.at(-1)?.draws ?? 1, namesOutside: this.names };
+    const loop = { start: steps.length, draws: this.draws, namesOutside: this.names };
     const step: Repeat = { kind: 'repeat', line, count: constant(0), slot: this.slots, exit: 0 };
     steps.push(step);
     this.loops.push(loop);
@@ -178,24 +189,36 @@ class Compiler {
   }
 
   private declare(name: string, known: Literal | undefined): number {
-    if (this.names.has(name)) throw badInput(`the name '${name}' is taken`, 'Choose another.');
     const slot = this.slots++;
-    this.names.set(name, { draw: (scope) => scope.slots[slot] as Value, constant: known });
+    this.name(name, { draw: (scope) => scope.slots[slot] as Value, constant: known });
     return slot;
   }
 
+  private name(name: string, expression: Expression): void {
+    if (this.names.has(name)) throw badInput(`the name '${name}' is taken`, 'Choose another.');
+    this.names.set(name, expression);
+  }
+
+  /** The most times that one execution can pass this place. */
+  private get draws(): number {
+    return this.loops.at(-1)?.draws ?? 1;
+  }
+
   private expression(text: string, place: string): Expression {
-    const { directory, dataFiles } = this.surroundings;
     return parseExpression(text, this.names, {
       name: `${this.file.name}/${place}`,
-      draws: this.loops.at(-1)?.draws ?? 1,
-      column: (file, column) => {
-        const places = isAbsolute(file) ? [file] : [join(dirname(this.file.path), file), join(directory, file)];
-        const path = places.find((candidate) => existsSync(candidate));
-        if (!path) throw badInput(`there is no file ${places[0]}`, 'Put it beside the script.');
-        return dataFiles.column(path, column);
-      },
+      draws: this.draws,
+      column: (file, column) => this.surroundings.dataFiles.column(this.locate(file), column),
     });
+  }
+
+  private locate(file: string): string {
+    const places = isAbsolute(file)
+      ? [file]
+      : [join(dirname(this.file.path), file), join(this.surroundings.directory, file)];
+    const path = places.find((candidate) => existsSync(candidate));
+    if (!path) throw badInput(`there is no file ${places[0]}`, 'Put it beside the script.');
+    return path;
   }
 
   private query(statement: Statement): Query {

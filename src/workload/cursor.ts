@@ -3,6 +3,7 @@ import type { Random } from '../base/random.js';
 import type { Let, Query, Repeat, Script, Step } from './script.js';
 import {
   type Counters,
+  checkSize,
   type Expression,
   endsInName,
   Fragment,
@@ -20,11 +21,13 @@ const MAX_BOUND_TEXTS = 1000;
 export class Cursor implements Scope {
   readonly slots: Value[] = [];
   item = 0;
-  rows: Map<object, number> | undefined;
+  rows: Scope['rows'];
   /** The line of the step that was reached last. */
   line = 0;
   /** Sees each `let` as it is drawn, and may put another value in its place. */
   onDraw: ((step: Let, value: Value) => Value) | undefined;
+  /** The most passes that any loop makes. */
+  mostPasses = Number.POSITIVE_INFINITY;
   private at = 0;
 
   constructor(
@@ -44,7 +47,7 @@ export class Cursor implements Scope {
         slots[step.slot] = this.onDraw ? this.onDraw(step, value) : value;
       } else if (step.kind === 'repeat') {
         slots[step.slot] = 1;
-        slots[step.slot + 1] = toWhole(step.count.draw(this), 0);
+        slots[step.slot + 1] = Math.min(toWhole(step.count.draw(this), 0), this.mostPasses);
         if (slots[step.slot + 1] === 0) this.at = step.exit;
       } else if (step.kind === 'end') {
         const { slot } = steps[step.start] as Repeat;
@@ -62,11 +65,6 @@ export class Cursor implements Scope {
     return false;
   }
 
-  /** Makes this the last pass of every loop that is under way. */
-  cutLoopsShort(): void {
-    for (const step of this.script.steps) if (step.kind === 'repeat') this.slots[step.slot + 1] = 0;
-  }
-
   /** The statement with its placeholders filled. `emit` turns each value into its quoted form, or into a `?`. */
   write({ sql, template }: Query, emit: (literal: Literal) => string): string {
     if (!template) return sql;
@@ -74,6 +72,7 @@ export class Cursor implements Scope {
     let written = texts[0] as string;
     for (let at = 0; at < gaps.length; at++) {
       written += writeAfter(texts[at] as string, (gaps[at] as Expression).draw(this), emit) + texts[at + 1];
+      checkSize(written.length, 'statement');
     }
     return written;
   }

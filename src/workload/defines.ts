@@ -13,7 +13,7 @@ export function collectDefines(
   for (const { path, pieces } of files) {
     for (const piece of pieces) {
       if (piece.kind !== 'directive' || !/^define\b/i.test(piece.text)) continue;
-      const where = `${path}:${piece.line}`;
+      const where = piece.where ?? `${path}:${piece.line}`;
       const [, name, text] = /^define\s+([a-z_]\w*)\s*=\s*(\S.*?)(?:\s+--\s.*)?$/i.exec(piece.text) ?? [];
       if (!name || !text) {
         problems.push({ where, message: 'this define is not NAME = VALUE', hint: 'Write it like define rows = 1000.' });

@@ -14,6 +14,7 @@ export interface SampleLine {
 /** One execution as it could be sent, with one pass of each loop. Throws a `Failure` if a value cannot be drawn. */
 export function sample(script: Script, seed: string): SampleLine[] {
   const cursor = new Cursor(script, new Random(seed, script.name), new Counters());
+  cursor.mostPasses = 1;
   const lines: SampleLine[] = [];
   try {
     for (let action = cursor.next(); action; action = cursor.next()) {
@@ -21,7 +22,6 @@ export function sample(script: Script, seed: string): SampleLine[] {
       if (action.kind === 'query') lines.push({ line, text: cursor.write(action, (value) => quote(value, true)) });
       else if (action.kind === 'use') lines.push({ line, text: `USE ${action.database}` });
       else lines.push({ line, text: `(sleep ${formatSeconds(toNumber(action.seconds.draw(cursor)))})` });
-      cursor.cutLoopsShort();
     }
   } catch (error) {
     throw new Failure(EXIT.badInput, problemsOf(error, `${script.path}:${cursor.line}`));

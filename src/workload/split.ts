@@ -1,4 +1,4 @@
-import { EXIT, Failure } from '../base/problem.js';
+import { EXIT, Failure, problemsOf } from '../base/problem.js';
 import { Blocks, isPieceOfBlock, opensBlock } from './blocks.js';
 import { type ClientCommand, commandNamed, commandWithLetter, firstArgument } from './client-commands.js';
 
@@ -10,12 +10,33 @@ export interface Statement {
   code: string;
 }
 
-export type Piece =
-  Statement | { kind: 'use'; line: number; database: string } | { kind: 'directive'; line: number; text: string };
+/** A piece of a sourced file has the line of the `source` command, and its own place in `where`. */
+export type Piece = { where?: string } & (
+  | Statement
+  | { kind: 'use'; line: number; database: string }
+  | { kind: 'directive'; line: number; text: string }
+);
 
-/** Cuts a script, with LF line ends, where the `mariadb` client cuts it. Throws a `Failure` that names the line. */
-export function split(text: string, file: string, backslashEscapes = true): Piece[] {
-  return new Splitter(text, file, backslashEscapes).split();
+export interface Source {
+  /** With LF line ends. */
+  text: string;
+  file: string;
+  /** The text has a character for each byte. */
+  undecoded?: boolean;
+  /** Gives the file that a `source` command names. Without it, those commands are passed over. */
+  open?(name: string): Source;
+}
+
+/** What a sourced file takes over from the client, and hands back. */
+interface ClientState {
+  delimiter: string;
+  backslashEscapes: boolean;
+  ansiQuotes: boolean;
+}
+
+/** Cuts a script where the `mariadb` client cuts it. Throws a `Failure` that names the line. */
+export function split(text: string, file: string, more: Pick<Source, 'undecoded' | 'open'> = {}): Piece[] {
+  return new Splitter({ text, file, ...more }, { delimiter: ';', backslashEscapes: true, ansiQuotes: false }).split();
 }
 
 export function directiveIn(comment: string): string | undefined {
@@ -25,21 +46,26 @@ export function directiveIn(comment: string): string | undefined {
 const USE_DELIMITER = 'Put DELIMITER // on a line before the block, and end the block with //.';
 const SPECIAL = /['"`#\\/*;-]/.source.slice(1, -1);
 
+/** Finds the next character that may mean something to the client. */
+function specialWith(delimiter: string): RegExp {
+  return new RegExp(`[\\u${delimiter.charCodeAt(0).toString(16).padStart(4, '0')}${SPECIAL}]`, 'g');
+}
+
 class Splitter {
   private readonly pieces: Piece[] = [];
   private at = 0;
-  private delimiter = ';';
-  /** Finds the next character that may mean something to the client. */
-  private special = new RegExp(`[${SPECIAL}]`, 'g');
-  private ansiQuotes = false;
+  private readonly text: string;
+  private special: RegExp;
   private ended = false;
   private counted = { upTo: 0, line: 1 };
 
   constructor(
-    private readonly text: string,
-    private readonly file: string,
-    private backslashEscapes: boolean,
-  ) {}
+    private readonly source: Source,
+    private readonly state: ClientState,
+  ) {
+    this.text = source.text;
+    this.special = specialWith(state.delimiter);
+  }
 
   split(): Piece[] {
     const zero = this.text.indexOf('\0');
@@ -85,34 +111,51 @@ class Splitter {
     }
     let rest = text.slice(after, this.lineEnd(after));
     if (command.meaning !== 'delimiter') {
-      const cuts = [rest.indexOf(this.delimiter), rest.search(/\\[gG]|\s(#|--\s)/)].filter((cut) => cut >= 0);
+      const cuts = [rest.indexOf(this.state.delimiter), rest.search(/\\[gG]|\s(#|--\s)/)].filter((cut) => cut >= 0);
       rest = rest.slice(0, Math.min(rest.length, ...cuts));
     }
     if (word[0] !== '\\' && (command.takesArgument ? /^[^\s`'"]/ : /\S/).test(rest)) return false;
     this.at = after + rest.length;
-    this.obey(command, firstArgument(rest), at);
+    // The name of a file is the rest of the line, spaces and all.
+    const isFileName = command.meaning === 'source' && !/^\s*['"`]/.test(rest);
+    this.obey(command, isFileName ? rest.replace(/^[ \t]+|[ \t]+$/g, '') : firstArgument(rest), at);
     return true;
+  }
+
+  private include(name: string, at: number): void {
+    const line = this.lineOf(at);
+    let source: Source | undefined;
+    try {
+      source = this.source.open?.(name);
+    } catch (error) {
+      throw new Failure(EXIT.badInput, problemsOf(error, `${this.source.file}:${line}`));
+    }
+    if (!source) return;
+    for (const piece of new Splitter(source, this.state).split()) {
+      this.pieces.push({ ...piece, line, where: piece.where ?? `${source.file}:${piece.line}` });
+    }
+    this.special = specialWith(this.state.delimiter);
   }
 
   private obey({ name, meaning }: ClientCommand, argument: string, at: number): void {
     if (meaning === 'refused') {
-      const hint = name === 'source' ? "Put that file's statements here instead." : 'Remove it from the script.';
-      throw this.fault(at, `the client command '${name}' reaches outside the connection`, hint);
+      throw this.fault(at, `the client command '${name}' reaches outside the connection`, 'Remove it from the script.');
     }
     if (meaning === 'quit') this.ended = true;
-    if (meaning !== 'use' && meaning !== 'delimiter' && meaning !== 'charset') return;
+    if (!['use', 'delimiter', 'charset', 'source'].includes(meaning)) return;
     if (argument === '' || (meaning === 'delimiter' && argument.includes('\\'))) {
       throw this.fault(at, `${name.toUpperCase()} lacks a valid argument`, 'Write it on the same line.');
     }
     const line = this.lineOf(at);
+    if (meaning === 'source') this.include(argument, at);
     if (meaning === 'use') this.pieces.push({ kind: 'use', line, database: argument });
     if (meaning === 'charset') {
       const sql = `SET NAMES ${argument}`;
       this.pieces.push({ kind: 'statement', line, sql, code: sql });
     }
     if (meaning === 'delimiter') {
-      this.delimiter = argument;
-      this.special = new RegExp(`[\\u${argument.charCodeAt(0).toString(16).padStart(4, '0')}${SPECIAL}]`, 'g');
+      this.state.delimiter = argument;
+      this.special = specialWith(argument);
     }
   }
 
@@ -134,9 +177,9 @@ class Splitter {
       this.at = at;
       const char = text[at];
       if (char === undefined) break;
-      if (text.startsWith(this.delimiter, at)) {
-        this.at += this.delimiter.length;
-        if (this.delimiter === ';' && !blocks && opensBlock(code)) blocks = new Blocks();
+      if (text.startsWith(this.state.delimiter, at)) {
+        this.at += this.state.delimiter.length;
+        if (this.state.delimiter === ';' && !blocks && opensBlock(code)) blocks = new Blocks();
         if (!blocks || blocks.feed(code)) {
           blocks = undefined;
           end = at;
@@ -177,13 +220,14 @@ class Splitter {
       for (const cut of blanked) chars[cut] = ' ';
       sql = chars.join('');
     }
-    sql = sql.trimEnd();
+    // The byte A0 ends many a character of UTF-8, and is no space there.
+    sql = sql.slice(0, Math.max(sql.trimEnd().length, this.source.undecoded ? sql.lastIndexOf('\xa0') + 1 : 0));
     this.accept({ kind: 'statement', line, sql, code: (settled + code).slice(0, sql.length) }, first);
   }
 
   private accept(statement: Statement, at: number): void {
     const { code, sql } = statement;
-    if (this.delimiter === ';' && isPieceOfBlock(code)) {
+    if (this.state.delimiter === ';' && isPieceOfBlock(code)) {
       throw this.fault(at, 'this is part of a block whose start or end cannot be told', USE_DELIMITER);
     }
     if (/\bLOAD\s+(DATA|XML)\s+((LOW_PRIORITY|CONCURRENT)\s+)?LOCAL\b/i.test(code)) {
@@ -192,8 +236,8 @@ class Splitter {
     }
     // The client follows the session's SQL mode when it reads quotes.
     if (/^\s*SET\b(?!\s+(GLOBAL|STATEMENT)\b)/i.test(code) && /(?<![\w@]|global\.)(@@)?sql_mode\s*:?=/i.test(code)) {
-      this.backslashEscapes = !/NO_BACKSLASH_ESCAPES/i.test(sql);
-      this.ansiQuotes = /\bANSI(_QUOTES)?\b/i.test(sql);
+      this.state.backslashEscapes = !/NO_BACKSLASH_ESCAPES/i.test(sql);
+      this.state.ansiQuotes = /\bANSI(_QUOTES)?\b/i.test(sql);
     }
     if (sql !== '') this.pieces.push(statement);
   }
@@ -218,7 +262,7 @@ class Splitter {
 
   private quoted(mark: string): void {
     const { text, at: start } = this;
-    const escapes = this.backslashEscapes && (mark === "'" || (mark === '"' && !this.ansiQuotes));
+    const escapes = this.state.backslashEscapes && (mark === "'" || (mark === '"' && !this.state.ansiQuotes));
     for (let at = start + 1; at < text.length; at++) {
       if (escapes && text[at] === '\\') at++;
       else if (text[at] === mark && text[++at] !== mark) {
@@ -274,7 +318,9 @@ class Splitter {
   private fault(offset: number, message: string, hint: string): Failure {
     const lineStart = offset === 0 ? 0 : this.text.lastIndexOf('\n', offset - 1) + 1;
     const excerpt = { text: this.text.slice(lineStart, this.lineEnd(offset)), column: offset - lineStart };
-    return new Failure(EXIT.badInput, [{ where: `${this.file}:${this.lineOf(offset)}`, message, excerpt, hint }]);
+    return new Failure(EXIT.badInput, [
+      { where: `${this.source.file}:${this.lineOf(offset)}`, message, excerpt, hint },
+    ]);
   }
 }
 

@@ -1,19 +1,18 @@
 import { createHash, type Hash } from 'node:crypto';
-import { join } from 'node:path';
+import { existsSync, realpathSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import type { Literal } from '../base/literal.js';
 import { badInput, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
-import { assumedEncoding, decodeText, readBytes, unixLines } from '../base/text.js';
 import { MEGABYTE } from '../base/units.js';
-import { compile, type ScriptFile } from './compile.js';
+import { compile } from './compile.js';
 import { collectDefines } from './defines.js';
 import { findScripts, isProgram, workloadDirectory } from './discover.js';
-import { importProgram, programDirectives } from './program.js';
+import { importProgram } from './program.js';
 import { sample } from './sample.js';
 import type { Script } from './script.js';
-import { split } from './split.js';
+import { readScript, type ScriptFile } from './script-file.js';
 import { DataFiles } from './values/data-files.js';
 
-const MAX_FILE_BYTES = 64 * MEGABYTE;
 const MAX_WORKLOAD_BYTES = 256 * MEGABYTE;
 
 export interface WorkloadChoice {
@@ -89,46 +88,41 @@ function readScripts(
   warnings: Problem[],
 ): ScriptFile[] {
   const files: ScriptFile[] = [];
+  const faults = new Map<string, Problem[]>();
+  const sourced = new Set<string>();
   let totalBytes = 0;
   for (const name of named ?? findScripts(directory, problems)) {
     const path = named ? name : join(directory, name);
     try {
-      const bytes = readBytes(path, MAX_FILE_BYTES);
-      totalBytes += bytes.length;
-      if (totalBytes > MAX_WORKLOAD_BYTES) break;
-      hash.update(`${name}\0${bytes.length}\0`).update(bytes);
-      const { text, encoding } = decodeScript(bytes, characterSet, path, warnings);
-      const pieces = isProgram(name) ? programDirectives(text) : split(unixLines(text), path);
-      const digest = createHash('sha256').update(`${name}\0`).update(bytes).digest('base64');
-      files.push({ name, path, digest, encoding, pieces });
-      const pasted = pieces.find((piece) => piece.kind === 'statement' && piece.code.includes('\u00a0'));
-      if (pasted && encoding === 'utf8') {
-        const message = 'this statement has a no-break space outside quotes, which a server does not take for a space';
-        warnings.push({ where: `${path}:${pasted.line}`, message, hint: 'Replace it with a plain space.' });
+      const { contents, ...file } = readScript(name, path, named ? dirname(path) : directory, characterSet);
+      for (const bytes of contents) {
+        totalBytes += bytes.length;
+        hash.update(`${name}\0${bytes.length}\0`).update(bytes);
       }
+      if (!named) for (const part of file.sourced) sourced.add(part);
+      files.push(file);
     } catch (error) {
-      problems.push(...problemsOf(error, path));
+      faults.set(path, problemsOf(error, path));
+    }
+    if (totalBytes > MAX_WORKLOAD_BYTES) {
+      throw badInput(
+        `the scripts in ${directory} come to more than ${MAX_WORKLOAD_BYTES / MEGABYTE} MB`,
+        'Check --sql-dir.',
+      );
     }
   }
-  if (totalBytes <= MAX_WORKLOAD_BYTES) return files;
-  throw badInput(
-    `the scripts in ${directory} come to more than ${MAX_WORKLOAD_BYTES / MEGABYTE} MB`,
-    'Check --sql-dir.',
-  );
+  // A file that is sourced is a part of another script, and may make no sense alone.
+  const isScript = (path: string): boolean =>
+    sourced.size === 0 || !existsSync(path) || !sourced.has(realpathSync(path));
+  for (const [path, found] of faults) if (isScript(path)) problems.push(...found);
+  const scripts = files.filter(({ path }) => isScript(path));
+  for (const file of scripts) warnings.push(...file.warnings, ...noBreakSpaceIn(file));
+  return scripts;
 }
 
-/** A file that is not Unicode but whose bytes the session has been told about is sent as it is, as the client does. */
-function decodeScript(
-  bytes: Buffer,
-  charset: string,
-  path: string,
-  warnings: Problem[],
-): { text: string; encoding: Script['encoding'] } {
-  const { text, encoding } = decodeText(bytes);
-  if (encoding !== 'windows-1252') return { text, encoding: 'utf8' };
-  if (!charset.startsWith('utf8') || /\b(SET\s+NAMES|charset)\s+'?(?!utf8)\w|\b_binary\s*'/i.test(text)) {
-    return { text: bytes.toString('latin1'), encoding: 'latin1' };
-  }
-  warnings.push(assumedEncoding(path));
-  return { text, encoding: 'utf8' };
+function noBreakSpaceIn({ path, pieces, encoding }: ScriptFile): Problem[] {
+  const pasted = pieces.find((piece) => piece.kind === 'statement' && piece.code.includes('\u00a0'));
+  if (!pasted || encoding !== 'utf8') return [];
+  const message = 'this statement has a no-break space outside quotes, which a server does not take for a space';
+  return [{ where: pasted.where ?? `${path}:${pasted.line}`, message, hint: 'Replace it with a plain space.' }];
 }

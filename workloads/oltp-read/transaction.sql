@@ -1,6 +1,6 @@
 -- connsim: define point_selects = 10
 -- connsim: define range_size = 100
-BEGIN;
+START TRANSACTION;
 
 -- connsim: let point_table = uniform(1, tables)
 -- connsim: repeat point_selects

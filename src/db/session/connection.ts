@@ -23,6 +23,8 @@ export interface ReplyHandler {
   onReply(error: SqlError | undefined): void;
 }
 
+export type TypeCast = Exclude<QueryOptions['typeCast'], boolean | undefined>;
+
 export interface Decoded {
   /** For each result, its rows or what the statement changed. */
   results: (Record<string, unknown>[] | { affectedRows: number; insertId: number | string })[];

@@ -1,12 +1,14 @@
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
+import { join } from 'node:path';
 import type { Connection as PublicDriver } from 'mysql2';
 import { codeOf, messageOf } from '../../base/problem.js';
 import { SqlError } from './errors.js';
 import type { Greeting } from './greeting.js';
 
 // As CommonJS it loads sooner than through an import, which first scans it for its exports.
-export const mysql = createRequire(import.meta.url)('mysql2') as typeof import('mysql2');
+const require = createRequire(import.meta.url);
+export const mysql = require('mysql2') as typeof import('mysql2');
 
 export interface Parser {
   execute(bytes: Buffer): void;
@@ -29,6 +31,15 @@ export interface Handshake {
   greeting: Greeting;
   /** The session's own mark, where the greeting gave it no id. */
   tag: string | undefined;
+}
+
+/** What mysql2 makes of these bytes. Its `typeCast` gives either that or the bytes, and never both. */
+export function parseSpatial(type: 'GEOMETRY' | 'VECTOR', bytes: Buffer): unknown {
+  const Packet = require(join(require.resolve('mysql2'), '../lib/packets/packet.js'));
+  const cell = Buffer.concat([Buffer.from([0, 0, 0, 0, 0xfe]), Buffer.alloc(8), bytes]);
+  cell.writeUInt32LE(bytes.length, 5);
+  const packet = new Packet(0, cell, 0, cell.length);
+  return type === 'VECTOR' ? packet.parseVector() : packet.parseGeometryValue();
 }
 
 /** mysql2's number for a character set. */

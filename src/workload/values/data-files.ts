@@ -1,97 +1,146 @@
-import { createRequire } from 'node:module';
-import { badInput, didYouMean, EXIT, Failure, messageOf, type Problem } from '../../base/problem.js';
-import { assumedEncoding, decodeText, readBytes, unixLines } from '../../base/text.js';
+import { type Literal, numberFrom } from '../../base/literal.js';
+import { badInput, didYouMean, EXIT, Failure, type Problem } from '../../base/problem.js';
+import { assumedEncoding, decodeText, encodingOf, readBytes, withoutMark } from '../../base/text.js';
 import { MEGABYTE } from '../../base/units.js';
+import { Cells } from './cells.js';
 
 const MAX_FILE_BYTES = 256 * MEGABYTE;
 /** The header is looked for among this many first rows, since a title may stand above it. */
 const HEADER_ROWS = 20;
-const SEPARATORS = [',', ';', '\t', '|'];
-/** Stands for the separator of a file with one column. */
-const NO_SEPARATOR = '\0\0';
+/** A file with one column has none. */
+const SEPARATORS = [',', ';', '\t', '|', undefined];
+/** After a column's name, this says that `let *` gives its cells as numbers. */
+export const NUMBER_MARK = ':number';
+const NUMBER = /^\s*[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?\s*$/i;
 
 export interface Column {
   /** The same for all columns of one file, so that they can give the same row. */
-  table: object;
-  values: string[];
+  table: Table;
+  at(row: number): string;
+  mustHoldNumbers(): void;
 }
 
-interface Row {
-  line: number;
-  cells: string[];
-}
+export class Table {
+  private readonly numeric = new Set<number>();
 
-interface Table {
-  header: string[];
-  rows: Row[];
+  constructor(
+    readonly path: string,
+    private readonly header: string[],
+    private readonly cells: Cells,
+  ) {}
+
+  get rows(): number {
+    return this.cells.rows;
+  }
+
+  /** A word list has one column, with no name. */
+  column(name: string | undefined): Column {
+    const { cells, path, header } = this;
+    if (name === undefined)
+      return { table: this, at: (row) => cells.at(row, 0).trim(), mustHoldNumbers: () => this.checkNumbers(0) };
+    const names = header.map(plain);
+    const index = names.indexOf(plain(name));
+    if (index < 0) throw noSuchColumn(path, name, names);
+    if (names.lastIndexOf(plain(name)) !== index) throw twoColumns(path, name);
+    return { table: this, at: (row) => cells.at(row, index), mustHoldNumbers: () => this.checkNumbers(index) };
+  }
+
+  /** Each column under a name that a placeholder can have. */
+  named(): Map<string, (row: number) => Literal> {
+    const { cells } = this;
+    const named = new Map<string, (row: number) => Literal>();
+    for (const [index, heading] of this.header.entries()) {
+      const name = withoutNumberMark(heading).replace(/\W+/g, '_').replace(/^\d/, '_$&');
+      if (name === '') continue;
+      if (named.has(name)) throw twoColumns(this.path, name);
+      const isNumber = withoutNumberMark(heading) !== heading.trim();
+      if (isNumber) this.checkNumbers(index);
+      named.set(
+        name,
+        isNumber ? (row) => numberFrom(cells.at(row, index).trim()) as Literal : (row) => cells.at(row, index),
+      );
+    }
+    return named;
+  }
+
+  /** One bad cell is found at load, and not hours into a run. */
+  private checkNumbers(index: number): void {
+    if (this.numeric.has(index)) return;
+    for (let row = 0; row < this.rows; row++) {
+      const cell = this.cells.at(row, index);
+      if (!NUMBER.test(cell))
+        throw badInput(`'${cell}' is not a number`, `Write plain digits in ${this.path}, with . as the point.`);
+    }
+    this.numeric.add(index);
+  }
 }
 
 /** The CSV files and word lists of a workload, each read once. */
 export class DataFiles {
   private readonly tables = new Map<string, Table>();
-  private readonly wordLists = new Map<string, string[]>();
+  private readonly wordLists = new Map<string, Table>();
 
   constructor(private readonly warnings: Problem[]) {}
 
   column(path: string, name: string | undefined): Column {
-    if (name === undefined) {
-      const values = this.wordLists.get(path) ?? this.words(path);
-      this.wordLists.set(path, values);
-      return { table: values, values };
-    }
-    const table = this.tables.get(path) ?? this.table(path, name);
-    this.tables.set(path, table);
-    const index = table.header.indexOf(plain(name));
-    if (index < 0) throw noSuchColumn(path, name, table.header);
-    if (table.header.lastIndexOf(plain(name)) !== index) {
-      throw badInput(`${path} has two columns named '${name}'`, 'Rename one of them.');
-    }
-    // Some programs leave out the separators of empty cells at the end of a row.
-    return { table, values: table.rows.map(({ cells }) => cells[index] ?? '') };
+    if (name !== undefined) return this.table(path, name).column(name);
+    const words = this.wordLists.get(path) ?? this.words(path);
+    this.wordLists.set(path, words);
+    return words.column(undefined);
   }
 
-  private table(path: string, wanted: string): Table {
-    const table = readTable(this.text(path), path, wanted);
-    const { line, cells } = table.rows.at(-1) as Row;
-    if (/^((grand |sub)?totals?|sum):?$/.test(plain(cells[0] ?? ''))) {
-      const message = 'this last row looks like a total, and is picked like any other';
-      this.warnings.push({ where: `${path}:${line}`, message, hint: 'Remove it if it is no data.' });
-    }
+  table(path: string, wanted?: string): Table {
+    const table = this.tables.get(path) ?? readTable(this.utf8(path), path, wanted, this.warnings);
+    this.tables.set(path, table);
     return table;
   }
 
-  private words(path: string): string[] {
+  private words(path: string): Table {
     if (/\.[ct]sv$/i.test(path)) {
       throw badInput(
         `which column of ${path}?`,
         "Name it, as in pick('cities.csv', 'name'). A word list ends in .txt.",
       );
     }
-    const words = unixLines(this.text(path))
-      .split('\n')
-      .map((line) => line.trim())
-      .filter(Boolean);
-    if (words.length === 0) throw badInput(`${path} is empty`, 'Put one value on each line.');
-    return words;
+    const bytes = this.utf8(path);
+    const cells = new Cells(bytes.length);
+    cells.read(bytes, { separator: undefined, quotes: false }, (row) => (isEmpty(cells, row, 0) ? 'drop' : 'keep'));
+    if (cells.rows === 0) throw badInput(`${path} is empty`, 'Put one value on each line.');
+    return new Table(path, [], cells);
   }
 
-  private text(path: string): string {
+  private utf8(path: string): Buffer {
     const bytes = readBytes(path, MAX_FILE_BYTES);
     if (/^(504b0304|d0cf11e0)/.test(bytes.toString('hex', 0, 4))) {
       throw badInput(`${path} is a workbook, not text`, 'Save it as CSV.');
     }
-    const { text, encoding } = decodeText(bytes);
-    if (encoding === 'windows-1252') this.warnings.push(assumedEncoding(path));
-    return text;
+    const encoding = encodingOf(bytes);
+    this.warnings.push(...assumedEncoding(path, encoding));
+    const body = withoutMark(bytes);
+    return encoding === 'utf-8' && !body.includes('\uFEFF') ? body : Buffer.from(decodeText(bytes).text);
   }
 }
 
+function withoutNumberMark(heading: string): string {
+  const name = heading.trim();
+  return name.toLowerCase().endsWith(NUMBER_MARK) ? name.slice(0, -NUMBER_MARK.length) : name;
+}
+
 function plain(name: string): string {
-  return name.trim().normalize().toLowerCase();
+  return withoutNumberMark(name).normalize().toLowerCase();
 }
 
 function filled(cells: string[]): number {
   return cells.filter((cell) => cell.trim() !== '').length;
+}
+
+function isEmpty(cells: Cells, row: number, from: number): boolean {
+  for (let column = from; column < cells.width(row); column++) if (cells.at(row, column).trim() !== '') return false;
+  return true;
+}
+
+function twoColumns(path: string, name: string): Failure {
+  return badInput(`${path} has two columns named '${name}'`, 'Rename one of them.');
 }
 
 function noSuchColumn(path: string, name: string, header: string[]): Failure {
@@ -103,57 +152,71 @@ function noSuchColumn(path: string, name: string, header: string[]): Failure {
   );
 }
 
-function parseRows(text: string, delimiter: string, options: { to?: number; ltrim?: boolean }): Row[] {
-  // Loaded here, because most workloads have no CSV file and start sooner without it.
-  const { parse } = createRequire(import.meta.url)('csv-parse/sync') as typeof import('csv-parse/sync');
-  const rows: Row[] = [];
-  parse(text, {
-    ...options,
-    delimiter,
-    record_delimiter: ['\r\n', '\n', '\r'],
-    relax_column_count: true,
-    relax_quotes: true,
-    skip_empty_lines: true,
-    skip_records_with_error: options.to !== undefined,
-    on_record(cells, { lines }) {
-      if (filled(cells) > 0) rows.push({ line: lines, cells });
-      return options.to === undefined ? null : cells;
-    },
-  });
-  return rows;
+interface Header {
+  cells: string[];
+  line: number;
+  separator: string | undefined;
 }
 
 /** The wanted column tells the header from a title, and the true separator from the others. */
-function readTable(text: string, path: string, wanted: string): Table {
-  const tops = [...SEPARATORS, NO_SEPARATOR].flatMap((separator) =>
-    parseRows(text, separator, { to: HEADER_ROWS }).map((row, index) => ({ ...row, separator, index })),
-  );
-  const candidates = tops.filter(({ cells }) => cells.map(plain).includes(plain(wanted)));
+function findHeader(csv: Buffer, path: string, wanted: string | undefined): Header {
+  const tops: Header[] = [];
+  for (const separator of SEPARATORS) {
+    const cells = new Cells(csv.length);
+    cells.read(csv, { separator: separator?.charCodeAt(0) }, (row, line) => {
+      if (isEmpty(cells, row, 0)) return 'drop';
+      tops.push({ cells: cells.row(row), line, separator });
+      return row + 1 < HEADER_ROWS ? 'keep' : 'stop';
+    });
+  }
+  // With no name to go by, it is the first row of several cells that is as wide as the one below it.
+  const fits = ({ cells, separator }: Header, at: number): boolean =>
+    wanted === undefined
+      ? separator === undefined ||
+        (filled(cells) > 1 &&
+          tops[at + 1]?.separator === separator &&
+          (tops[at + 1] as Header).cells.length <= cells.length)
+      : cells.map(plain).includes(plain(wanted));
+  const candidates = tops.filter(fits).sort((a, b) => (wanted === undefined ? a.line - b.line : 0));
   const header =
     candidates.find(({ cells }) => filled(cells) > 1) ??
     candidates.find(({ cells }) => cells.length > 1) ??
-    candidates.find(({ separator }) => separator === NO_SEPARATOR);
-  if (!header) {
-    const widest = tops.reduce((best, { cells }) => (filled(cells) > filled(best) ? cells : best), [] as string[]);
-    throw noSuchColumn(path, wanted, widest.map(plain));
-  }
-  // `id, name` in the header says that a space after a separator is layout, not data.
-  const ltrim = header.cells.length > 1 && header.cells.slice(1).every((cell) => cell.startsWith(' '));
-  let rows: Row[];
-  try {
-    rows = parseRows(text, header.separator, { ltrim }).slice(header.index + 1);
-  } catch (error) {
-    throw badInput(`${path} is not valid CSV: ${messageOf(error)}`, 'Write a quote inside a quoted cell as "".');
-  }
-  // Exports that were joined, or printed in pages, say their header again.
+    candidates.find(({ separator }) => separator === undefined);
+  if (header) return header;
+  const widest = tops.reduce((best, { cells }) => (filled(cells) > filled(best) ? cells : best), [] as string[]);
+  throw noSuchColumn(path, wanted ?? '', widest.map(plain));
+}
+
+function readTable(csv: Buffer, path: string, wanted: string | undefined, warnings: Problem[]): Table {
+  const header = findHeader(csv, path, wanted);
   const names = header.cells.map(plain);
-  if (filled(names) > 1) rows = rows.filter(({ cells }) => names.some((name, at) => name !== plain(cells[at] ?? '')));
-  const long = rows.find(({ cells }) => filled(cells.slice(header.cells.length)) > 0);
-  if (long) {
-    const message = `this row has ${long.cells.length} cells, and the header has ${header.cells.length}`;
-    const hint = `Put quotes around a value that holds '${header.separator}'.`;
-    throw new Failure(EXIT.badInput, [{ where: `${path}:${long.line}`, message, hint }]);
+  // `id, name` in the header says that a space after a separator is layout, not data.
+  const trimStart = names.length > 1 && header.cells.slice(1).every((cell) => cell.startsWith(' '));
+  // Exports that were joined, or printed in pages, say their header again.
+  const mayRecur = filled(names) > 1;
+  const cells = new Cells(csv.length);
+  let lastLine = 0;
+  const unclosed = cells.read(csv, { separator: header.separator?.charCodeAt(0), trimStart }, (row, line) => {
+    if (line <= header.line || isEmpty(cells, row, 0)) return 'drop';
+    if (mayRecur && names.every((name, at) => name === plain(cells.at(row, at)))) return 'drop';
+    if (!isEmpty(cells, row, names.length)) {
+      const message = `this row has ${cells.width(row)} cells, and the header has ${names.length}`;
+      const hint = `Put quotes around a value that holds '${header.separator}'.`;
+      throw new Failure(EXIT.badInput, [{ where: `${path}:${line}`, message, hint }]);
+    }
+    lastLine = line;
+    return 'keep';
+  });
+  if (unclosed) {
+    throw badInput(
+      `${path} is not valid CSV: the quote on line ${unclosed} is never closed`,
+      'Write a quote inside a quoted cell as "".',
+    );
   }
-  if (rows.length === 0) throw badInput(`${path} has no rows below its header`, 'Add at least one.');
-  return { header: names, rows };
+  if (cells.rows === 0) throw badInput(`${path} has no rows below its header`, 'Add at least one.');
+  if (/^((grand |sub)?totals?|sum):?$/.test(plain(cells.at(cells.rows - 1, 0)))) {
+    const message = 'this last row looks like a total, and is picked like any other';
+    warnings.push({ where: `${path}:${lastLine}`, message, hint: 'Remove it if it is no data.' });
+  }
+  return new Table(path, header.cells, cells);
 }

@@ -1,9 +1,11 @@
+import { resolve } from 'node:path';
 import { Decimal, type Literal, narrow, numberFrom } from '../../base/literal.js';
 import { badInput } from '../../base/problem.js';
 import { calculate, isInteger, placesOf, withPlaces } from './arithmetic.js';
-import type { Column } from './data-files.js';
+import type { Column, Table } from './data-files.js';
 import { bigInteger, patternFiller, randomString, randomUuid, zipfRank } from './distributions.js';
-import { type Expression, Fragment, type Scope, toNumber, toText, toWhole, type Value } from './value.js';
+import { freshNumbers, freshTexts } from './fresh.js';
+import { checkSize, type Expression, Fragment, type Scope, toNumber, toText, toWhole, type Value } from './value.js';
 
 /** Where a generator is called. */
 export interface Site {
@@ -35,8 +37,42 @@ const MANY = Number.POSITIVE_INFINITY;
 const KEY_RANGE = 100_000;
 const DAY_MS = 86_400_000;
 
-/** What each `pick` can give, so that one bad cell is found at load and not hours into a run. */
-const PICKED_FROM = new WeakMap<Draw, string[]>();
+/** What a value costs in memory, however short it is. */
+const LEAST_ITEM_SIZE = 16;
+/** A list that is heading for twice the limit after this many items is refused without drawing the rest. */
+const TRIAL_ITEMS = 1000;
+
+/** The column that each `pick` and `next` gives from. */
+const TAKEN_FROM = new WeakMap<Draw, Column>();
+
+/** Draws the number of a row: one for all the cells that an execution, a pass or an item takes from that file. */
+export function rowOf(table: Table, inOrder: boolean, draws: number): (scope: Scope) => number {
+  const key = inOrder ? `rows of ${resolve(table.path)}` : table;
+  return (scope) => {
+    scope.rows ??= new Map();
+    const row =
+      scope.rows.get(key) ??
+      (typeof key === 'string'
+        ? scope.counters.next('sequences', key, draws) % table.rows
+        : scope.random.integer(0, table.rows - 1));
+    scope.rows.set(key, row);
+    return row;
+  };
+}
+
+function cells(usage: string, inOrder: boolean): Generator {
+  return {
+    usage,
+    arity: [1, 2],
+    make([file, name], site) {
+      const column = site.column(toText(known(file, 'a file')), name && toText(known(name, 'a column')));
+      const row = rowOf(column.table, inOrder, site.draws);
+      const draw: Draw = (scope) => column.at(row(scope));
+      TAKEN_FROM.set(draw, column);
+      return draw;
+    },
+  };
+}
 
 function asNumber(value: Value): Literal {
   const number = value instanceof Decimal ? value : numberFrom(toText(value).trim());
@@ -102,25 +138,34 @@ function instants(name: string, stepMs: number, length: number): Generator {
 
 /** A template once for each item, with a fresh draw in each of its gaps. */
 function series(count: Expression, separator: string, template: string[], gaps: Expression[]): Draw {
+  const fixedSize = separator.length + template.join('').length;
   return (scope) => {
     const items = toWhole(count.draw(scope), 0, MAX_ITEMS);
     const { item, rows } = scope;
     const texts: string[] = [];
     const values: Value[] = [];
     let text = '';
+    let size = 0;
     for (let at = 1; at <= items; at++) {
       scope.item = at;
       scope.rows = undefined;
       text += (at > 1 ? separator : '') + template[0];
       for (const [gap, expression] of gaps.entries()) {
+        const value = expression.draw(scope);
+        size += Math.max(
+          LEAST_ITEM_SIZE,
+          value instanceof Fragment ? value.size : typeof value === 'string' ? value.length : 0,
+        );
         texts.push(text);
-        values.push(expression.draw(scope));
+        values.push(value);
         text = template[gap + 1] as string;
       }
+      size += fixedSize;
+      checkSize(at === TRIAL_ITEMS ? Math.max(size, (size * items) / at / 2) : size, 'list');
     }
     Object.assign(scope, { item, rows });
     texts.push(text);
-    return new Fragment(texts, values);
+    return new Fragment(texts, values, size);
   };
 }
 
@@ -214,19 +259,18 @@ export const GENERATORS: Record<string, Generator> = {
   },
   date: instants('date', DAY_MS, 10),
   datetime: instants('datetime', 1000, 19),
-  pick: {
-    usage: "pick('cities.csv', 'name') or pick('words.txt')",
+  pick: cells("pick('cities.csv', 'name') or pick('words.txt')", false),
+  next: cells("next('users.csv', 'name') or next('words.txt')", true),
+  fresh: {
+    usage: "fresh(1000, 2000000000) or fresh('order-********')",
     arity: [1, 2],
-    make([file, name], site) {
-      const { table, values } = site.column(toText(known(file, 'a file')), name && toText(known(name, 'a column')));
-      const draw: Draw = (scope) => {
-        scope.rows ??= new Map();
-        const row = scope.rows.get(table) ?? scope.random.integer(0, values.length - 1);
-        scope.rows.set(table, row);
-        return values[row] as string;
-      };
-      PICKED_FROM.set(draw, values);
-      return draw;
+    make([first, last]) {
+      if (!last) return freshTexts(toText(known(first, 'a pattern')));
+      const [low, high] = [known(first, 'a bound'), known(last, 'a bound')];
+      if (!isInteger(low) || !isInteger(high))
+        throw badInput('the bounds of fresh must be whole numbers', 'For text, give one pattern.');
+      if (high < low) throw backwards(low, high);
+      return freshNumbers(BigInt(low), BigInt(high));
     },
   },
   list: {
@@ -258,11 +302,18 @@ export const GENERATORS: Record<string, Generator> = {
     arity: [1, 1],
     pure: true,
     make([text]) {
-      for (const cell of PICKED_FROM.get(text.draw) ?? []) asNumber(cell);
+      TAKEN_FROM.get(text.draw)?.mustHoldNumbers();
       return (scope) => asNumber(text.draw(scope));
     },
   },
-  concat: pure("concat('user', id)", [1, MANY], (...values) => values.map(toText).join('')),
+  concat: pure("concat('user', id)", [1, MANY], (...values) => {
+    const texts = values.map(toText);
+    checkSize(
+      texts.reduce((sum, { length }) => sum + length, 0),
+      'text',
+    );
+    return texts.join('');
+  }),
   min: pure('min(a, b)', [2, MANY], (...values) => values.reduce((a, b) => (toNumber(b) < toNumber(a) ? b : a))),
   max: pure('max(a, b)', [2, MANY], (...values) => values.reduce((a, b) => (toNumber(b) > toNumber(a) ? b : a))),
   floor: pure('floor(a / b)', [1, 1], (value) => (isInteger(value) ? value : Math.floor(toNumber(value)))),

@@ -1,26 +1,43 @@
 import { Decimal, type Literal } from '../../base/literal.js';
 import { badInput } from '../../base/problem.js';
 import { Random } from '../../base/random.js';
+import { MEGABYTE } from '../../base/units.js';
 
 /** SQL that the workload's author wrote, with values in its gaps: `texts` has one item more than `values`. */
 export class Fragment {
   constructor(
     readonly texts: string[],
     readonly values: Value[],
+    /** About how many characters it comes to. */
+    readonly size = 0,
   ) {}
 }
 
 export type Value = Literal | Fragment;
 
-/** What `sequence` and `cycle` remember. It outlives a reload, and keeps shards apart. */
+/** Of a list, a text or a statement. A server takes 1 GB at most, and a string of Node's holds half of that. */
+const MAX_SIZE = 256 * MEGABYTE;
+
+export function checkSize(size: number, what: string): void {
+  if (size <= MAX_SIZE) return;
+  throw badInput(
+    `this ${what} would pass the limit of ${MAX_SIZE / MEGABYTE} MB`,
+    'Draw fewer or shorter values, in a repeat if need be.',
+  );
+}
+
+/** What `sequence`, `next`, `cycle` and `fresh` remember. It outlives a reload, and keeps shards apart. */
 export class Counters {
   /** How many numbers each sequence has given. */
   readonly sequences: Map<string, number>;
+  /** The next place of each form of fresh values. */
+  readonly fresh = new Map<string, bigint>();
+  wallClockUs = (): number => Math.floor((performance.timeOrigin + performance.now()) * 1000);
   private readonly cycles = new Map<string, number>();
   private readonly own: Random | undefined;
 
   constructor(
-    private readonly share = { index: 0, count: 1 },
+    readonly share = { index: 0, count: 1 },
     /** Executions that this shard may have made before it was restarted. */
     private readonly executionsBefore = 0,
     /** Earlier runs with the same seed, whose keys this one must not repeat. */
@@ -49,8 +66,8 @@ export interface Scope {
   readonly slots: Value[];
   /** The number of the item that a list is drawing, from 1. */
   item: number;
-  /** The row that each file has given to this execution, or to this item. */
-  rows: Map<object, number> | undefined;
+  /** The row that each file has given to this execution, or to this item: by its table at random, by its path in order. */
+  rows: Map<object | string, number> | undefined;
 }
 
 export interface Expression {

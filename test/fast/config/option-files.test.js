@@ -26,6 +26,25 @@ test('the sample option file gives its stated values', () => {
   assert.equal(tlsMode(settings), 'preferred');
 });
 
+test('no-break spaces that came with pasting are spaces', () => {
+  const { settings } = readSettings('run', [`--defaults-file=${ROOT}/test/cases/options/pasted.cnf`], {});
+  assert.deepEqual([settings.user, settings.port], ['sim', 3307]);
+  const pasted = '~[client~]~\n~\n~# note\n~!include~more.cnf~\n~password~=~a~b~# note\nuser=~"~c"~'.replaceAll(
+    '~',
+    '\u00a0',
+  );
+  const read = fromFile(pasted, { 'more.cnf': '[client]\nport=1' });
+  assert.deepEqual([read.settings.password, read.settings.user, read.settings.port], ['a\u00a0b', '\u00a0c', 1]);
+  assert.deepEqual([...read.problems, ...read.warnings], []);
+  const doubtful = fromFile('[client]\npassword=a\u00a0');
+  assert.equal(doubtful.settings.password, 'a\u00a0');
+  assert.match(describeProblem(doubtful.warnings[0]), /my.cnf:2: .*no-break space/);
+});
+
+test('a stray byte in a comment leaves a password as it is', () => {
+  assert.equal(fromFile(Buffer.from('[client]\npassword=\xc3\xa9 # it\x92s', 'latin1')).settings.password, 'é');
+});
+
 test('generated option files read as my_print_defaults reads them', () => {
   const bits = [
     ...`ab1 \t'"#;=\\[]$%<>é`,
@@ -146,6 +165,6 @@ test("other programs' options pass, and our own groups are checked", () => {
     [],
   );
   assert.equal(fromFile('[client]\nforce').settings.force, false);
-  assert.match(complaints(fromFile('[connsim]\nuser\u00a0= a')), /my.cnf:2: .*no-break space/);
+  assert.match(complaints(fromFile('[connsim]\nuser\u2060= a')), /my.cnf:2: .*no-break space/);
   assert.match(complaints(fromFile('[connsim]\nconections=5')), /my.cnf:2: unknown option 'conections'\n.*connections/);
 });

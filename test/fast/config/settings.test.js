@@ -60,7 +60,7 @@ test('every problem is listed at once, with exit 2', async () => {
     /--minutes: 'soon' is not a number/,
     /Did you mean --connections/,
     /a.sql:1: this string/,
-    /b.sql:1: .*'source'/,
+    /b.sql:1: .*to source/,
   ]) {
     assert.match(stderr, expected);
   }

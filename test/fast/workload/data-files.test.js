@@ -1,5 +1,9 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
+import { parse } from 'csv-parse/sync';
+import fc from 'fast-check';
+import { sample } from '../../../dist/workload/sample.js';
+import { Cells } from '../../../dist/workload/values/cells.js';
 import { loadWorkload } from '../../../dist/workload/workload.js';
 import { folder } from '../../support/scratch.js';
 import { draw } from '../../support/values.js';
@@ -21,6 +25,8 @@ describe('CSV files', () => {
   for (const [name, content] of Object.entries(variants)) {
     test(`a file with ${name} gives whole rows`, async () => {
       assert.deepEqual(new Set(await pickBoth(content)), new Set(['01067|Köln', '8001|Zürich, "Alt"']));
+      const sqlDir = folder({ 'a.csv': content, 'a.sql': "-- connsim: let * = next('a.csv')\nSELECT :Zip, :City" });
+      assert.equal(sample((await loadWorkload({ sqlDir })).scripts[0], '')[0].text, "SELECT '01067', 'Köln'");
     });
   }
 
@@ -29,6 +35,44 @@ describe('CSV files', () => {
     await assert.rejects(pickBoth('zip,city,ZIP\n1,a,2\n'), /two columns named 'zip'/);
     await assert.rejects(pickBoth('zip,city\n1,"a\n2,b\n'), /not valid CSV/);
     await assert.rejects(pickBoth('zip,city\n'), /no rows below its header/);
+  });
+
+  test('cells are read as csv-parse reads them', () => {
+    const texts = fc.array(fc.constantFrom('a', 'é', ',', ',', '"', '""', '\n', '\r\n', '\r', ' '), { maxLength: 14 });
+    const options = { relax_quotes: true, relax_column_count: true, record_delimiter: ['\r\n', '\n', '\r'] };
+    const property = fc.property(texts, (parts) => {
+      const csv = Buffer.from(parts.join(''));
+      const cells = new Cells(csv.length);
+      if (cells.read(csv, { separator: 44 }, () => 'keep'))
+        assert.throws(() => parse(csv, options), /Quote Not Closed/);
+      else
+        assert.deepEqual(
+          Array.from({ length: cells.rows }, (_, row) => cells.row(row)),
+          parse(csv, options),
+        );
+    });
+    fc.assert(property, { seed: 1, numRuns: 5000 });
+  });
+
+  test('next takes the rows in order, one for each item, and then begins again', async () => {
+    const files = { 'a.csv': 'x,y\n1,a\n2,b\n3,c\n' };
+    const drawn = await draw("rows(2, next('a.csv', 'x'), next('a.csv', 'y'))", 3, { files });
+    assert.deepEqual(drawn, ['1|a|2|b', '3|c|1|a', '2|b|3|c']);
+  });
+
+  test('let * names a row after its columns, which give numbers where the header says so', async () => {
+    const load = (csv) =>
+      loadWorkload({
+        sqlDir: folder({ 'a.csv': csv, 'a.sql': "-- connsim: let * = pick('a.csv')\nSELECT :id, :zip_code" }),
+      });
+    assert.equal(sample((await load('id:number,zip code\n5,007')).scripts[0], '')[0].text, "SELECT 5, '007'");
+    await assert.rejects(load('id:number,zip code\nx,1'), /a.sql:1: 'x' is not a number/);
+    await assert.rejects(load('id,zip\n1,1'), /a.sql:2: no let or define is named 'zip_code'/);
+  });
+
+  test('a stray byte garbles no other cell', async () => {
+    const files = { 'a.csv': Buffer.from('x\ncaf\xc3\xa9\nit\x92s', 'latin1') };
+    assert.deepEqual(await draw("next('a.csv', 'x')", 2, { files }), ['café', 'it’s']);
   });
 
   test('one cell that is no number is found at load', async () => {

@@ -60,3 +60,9 @@ describe('generators', () => {
     assert.deepEqual(others, [first, first, first, first]);
   });
 });
+
+test('a value that no statement could hold is refused, with the limit', async () => {
+  for (const generator of ['list(1000000, string(1000))', 'list(1000000, list(1000, 1))']) {
+    await assert.rejects(draw(generator, 0), /a\.sql:1: this list would pass the limit of 256 MB/);
+  }
+});

@@ -16,7 +16,7 @@ test('what cannot be run safely is refused with its line', () => {
     'SELECT 1;\n\\! ls': /f.sql:2: .*'system'/,
     'tee out.txt': /'tee'/,
     'connect other;': /'connect'/,
-    'SELECT 1 \\. x.sql': /'source'/,
+    'SELECT 1 \\. x.sql': /stands inside a statement/,
     "LOAD DATA /* */ LOCAL INFILE 'x' INTO TABLE t": /LOCAL is refused/,
     'SELECT 1; /* open': /comment is never closed/,
     'SELECT \0': /zero byte/,

@@ -43,8 +43,9 @@ onBothServers((server) => {
     test(`${name} prepares, runs as text and prepared, and tears down`, async () => {
       const { defines, expected = [] } = CASES[name];
       const flags = bundled(name, ...defines);
-      assert.match((await succeed('prepare', flags)).stdout, /1 of \d+ statements.*\nPrepared: /s);
-      for (const mode of [[], ['--prepared']]) {
+      const oracle = server.isMysql ? [] : ["--init-command=SET sql_mode = 'ORACLE'"];
+      assert.match((await succeed('prepare', [...flags, ...oracle])).stdout, /1 of \d+ statements.*\nPrepared: /s);
+      for (const mode of [[], ['--prepared', ...oracle]]) {
         const summary = await run([...flags, ...mode, '--connections=3'], 50);
         assert.deepEqual(
           summary.errors.filter(({ code }) => !expected.includes(code)),

@@ -1,0 +1,103 @@
+const [TAB, LF, CR, SPACE, QUOTE] = [9, 10, 13, 32, 34];
+
+/** A list of 32-bit numbers that grows. */
+class Offsets {
+  items = new Uint32Array(256);
+  length = 1;
+
+  push(offset: number): void {
+    if (this.length === this.items.length) {
+      const larger = new Uint32Array(this.length * 2);
+      larger.set(this.items);
+      this.items = larger;
+    }
+    this.items[this.length++] = offset;
+  }
+}
+
+/**
+ * Rows of text, kept as UTF-8 end to end. A string for each cell and an array for each row would take more than ten
+ * times the file's size.
+ */
+export class Cells {
+  private readonly bytes: Buffer;
+  /** Where each cell ends in the bytes, and each row in the cells. Both begin with 0. */
+  private readonly cellEnds = new Offsets();
+  private readonly rowEnds = new Offsets();
+
+  constructor(mostBytes: number) {
+    this.bytes = Buffer.allocUnsafeSlow(mostBytes);
+  }
+
+  get rows(): number {
+    return this.rowEnds.length - 1;
+  }
+
+  width(row: number): number {
+    const { items } = this.rowEnds;
+    return (items[row + 1] as number) - (items[row] as number);
+  }
+
+  /** Empty past the row's end, since some programs leave out the separators of empty cells there. */
+  at(row: number, column: number): string {
+    if (column >= this.width(row)) return '';
+    const cell = (this.rowEnds.items[row] as number) + column;
+    return this.bytes.toString('utf8', this.cellEnds.items[cell], this.cellEnds.items[cell + 1]);
+  }
+
+  row(row: number): string[] {
+    return Array.from({ length: this.width(row) }, (_, column) => this.at(row, column));
+  }
+
+  /**
+   * Reads CSV. A quote counts only at the start of a cell, and a cell that goes on after its closing quote keeps both.
+   * `take` is asked about each row once it is the last one here. Gives the line of a quote that is never closed.
+   */
+  read(
+    csv: Buffer,
+    {
+      separator,
+      quotes = true,
+      trimStart = false,
+    }: { separator: number | undefined; quotes?: boolean; trimStart?: boolean },
+    take: (row: number, line: number) => 'keep' | 'drop' | 'stop',
+  ): number | undefined {
+    const { bytes, cellEnds, rowEnds } = this;
+    const { length } = csv;
+    const endsCell = (at: number): boolean => at >= length || csv[at] === separator || csv[at] === LF || csv[at] === CR;
+    let end = 0;
+    let line = 1;
+    for (let at = 0; at < length; ) {
+      const start = end;
+      if (trimStart) while (csv[at] === SPACE || (csv[at] === TAB && separator !== TAB)) at++;
+      if (quotes && csv[at] === QUOTE) {
+        const opened = line;
+        for (at++; csv[at] !== QUOTE || csv[++at] === QUOTE; at++) {
+          if (at >= length) return opened;
+          if (csv[at] === LF) line++;
+          bytes[end++] = csv[at] as number;
+        }
+        if (!endsCell(at)) {
+          bytes.copyWithin(start + 1, start, end);
+          bytes[start] = bytes[end + 1] = QUOTE;
+          end += 2;
+        }
+      }
+      while (!endsCell(at)) bytes[end++] = csv[at++] as number;
+      cellEnds.push(end);
+      if (at < length && csv[at] === separator) {
+        if (++at < length) continue;
+        cellEnds.push(end);
+      }
+      at += csv[at] === CR && csv[at + 1] === LF ? 2 : 1;
+      rowEnds.push(cellEnds.length - 1);
+      const verdict = take(this.rows - 1, line++);
+      if (verdict === 'stop') break;
+      if (verdict === 'drop') {
+        cellEnds.length = (rowEnds.items[--rowEnds.length - 1] as number) + 1;
+        end = cellEnds.items[cellEnds.length - 1] as number;
+      }
+    }
+    return undefined;
+  }
+}

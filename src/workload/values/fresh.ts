@@ -1,0 +1,58 @@
+import { narrow } from '../../base/literal.js';
+import type { Scope } from './value.js';
+
+const DIGITS = '0123456789';
+const LETTERS = 'abcdefghijklmnopqrstuvwxyz';
+/** `*` has no capitals, which most collations would take for the small letters. */
+export const FRESH_MARKS: Readonly<Record<string, string>> = {
+  '#': DIGITS,
+  '@': LETTERS,
+  '^': LETTERS.toUpperCase(),
+  '*': DIGITS + LETTERS,
+  '%': `${DIGITS}abcdef`,
+  '&': `${DIGITS}ABCDEF`,
+};
+const ROUND_US = 6n * 3600n * 1_000_000n;
+const US_PER_VALUE = 200n;
+
+/**
+ * Counts through `size` places. Nothing is kept between runs: each begins where the wall clock points, and the clock
+ * goes round the places once in six hours, or at 5,000 a second if that is sooner. So a run that draws more slowly
+ * than that is left behind by the next. Each shard keeps to every so-manyth place.
+ */
+function places(name: string, size: bigint): (scope: Scope) => bigint {
+  const roundUs = size * US_PER_VALUE < ROUND_US ? size * US_PER_VALUE : ROUND_US;
+  return ({ counters }) => {
+    const shards = BigInt(counters.share.count);
+    const own = size / shards || 1n;
+    const place = counters.fresh.get(name) ?? ((BigInt(counters.wallClockUs()) % roundUs) * own) / roundUs;
+    counters.fresh.set(name, place + 1n);
+    return ((place % own) * shards + BigInt(counters.share.index)) % size;
+  };
+}
+
+export function freshNumbers(low: bigint, high: bigint): (scope: Scope) => number | bigint {
+  const next = places(`${low} ${high}`, high - low + 1n);
+  return (scope) => narrow(low + next(scope));
+}
+
+export function freshTexts(pattern: string): (scope: Scope) => string {
+  const parts = (pattern.match(/\\.|./gsu) ?? []).map((token) => [
+    ...(FRESH_MARKS[token] ?? token.replace(/^\\(?=.)/s, '')),
+  ]);
+  const size = parts.reduce((product, { length }) => product * BigInt(length), 1n);
+  const next = places(`'${pattern}`, size);
+  // Steps of the golden ratio scatter the values over an index, as random keys are. With no factor of the size, they reach every place.
+  let stride = (size * 0x9e3779b97f4a7c15n) >> 64n;
+  while ([2n, 3n, 5n, 13n].some((prime) => stride % prime === 0n)) stride++;
+  return (scope) => {
+    let rest = (next(scope) * stride) % size;
+    let text = '';
+    for (const choices of parts.toReversed()) {
+      const count = BigInt(choices.length);
+      text = choices[Number(rest % count)] + text;
+      rest /= count;
+    }
+    return text;
+  };
+}

@@ -131,7 +131,7 @@ export const COMMANDS: Record<string, CommandEntry> = {
     load: async () => (await import('./commands/versus.js')).versus,
   },
   import: {
-    operands: 'LOG --to DIR',
+    operands: 'LOG… --to DIR',
     help: 'turn a slow log or a general log into a workload',
     group: 'Scripts',
     uses: ['json'],

@@ -214,6 +214,16 @@ export const OPTIONS = {
   printDefaults: other('print-defaults', toggle, 'print what the option files set, and exit', off),
   to: other('to', text('DIR'), 'the new directory for the workload', { commands: ['import'] }),
   writes: other('writes', toggle, 'keep the statements that change or lock rows too', { ...off, commands: ['import'] }),
+  freshKeys: other('fresh-keys', toggle, 'give inserts new keys; --skip-fresh-keys keeps the logged ones', {
+    preset: 'on',
+    commands: ['import'],
+  }),
+  secretColumns: other(
+    'secret-columns',
+    kinds.commaSeparated(text('NAME')),
+    'replace the values of these columns and JSON keys too',
+    { commands: ['import'] },
+  ),
   help: other('help', kinds.helpDepth, 'print help, and exit', { ...off, short: '?' }),
 };
 

@@ -1,13 +1,17 @@
 import { badInput } from '../base/problem.js';
 import { formatNumber } from '../base/units.js';
-import { Catalogue, stepsOf } from './catalogue.js';
-import { REASONS, type Reason } from './classify.js';
-import { checkFolder, writeFolder } from './folder.js';
-import type { OnProgress } from './lines.js';
-import { decoded } from './literals.js';
-import { type LogFacts, readLog } from './log.js';
-import { render, scriptName } from './render.js';
-import { Sessions } from './sessions.js';
+import type { OnProgress } from './logs/lines.js';
+import { describeLogs, type LogFacts, readLogs } from './logs/log.js';
+import { type DraftStep, draftOf } from './scripts/draft.js';
+import { checkFolder, writeFolder } from './scripts/folder.js';
+import { Keys } from './scripts/keys.js';
+import { render, scriptName } from './scripts/render.js';
+import { Secrets } from './scripts/secrets.js';
+import { REASONS, type Reason } from './sql/classify.js';
+import { decoded } from './sql/literals.js';
+import { SecretNames } from './sql/secret-names.js';
+import { Catalogue, stepsOf, type Tally } from './traffic/catalogue.js';
+import { Sessions } from './traffic/sessions.js';
 
 /** Also what `--json` prints. */
 export interface Imported {
@@ -18,9 +22,20 @@ export interface Imported {
   left_out: Partial<Record<Reason, number>>;
   split_transactions: number;
   unfinished_transactions: number;
+  /** The server logged one query or session in so many. The rate makes up for that. */
+  sampled: number;
+  /** The columns that get fresh values, and those whose secrets were replaced. */
+  fresh: string[];
+  secrets: string[];
   databases: string[];
   rate: { seconds: number; qpm_low: number; qpm_high: number } | null;
   scripts: { script: string; weight: number; samples: number }[];
+}
+
+export interface ImportChoice {
+  writes: boolean;
+  freshKeys: boolean;
+  secretColumns?: readonly string[];
 }
 
 export function describeLeftOut(leftOut: Imported['left_out']): string[] {
@@ -29,30 +44,38 @@ export function describeLeftOut(leftOut: Imported['left_out']): string[] {
   );
 }
 
-/** Turns a log into a workload in a new directory. */
+/** Turns logs into a workload in a new directory. */
 export async function importLog(
-  log: string,
+  logs: string[],
   directory: string,
-  writes: boolean,
+  { writes, freshKeys, secretColumns = [] }: ImportChoice,
   onProgress: OnProgress,
 ): Promise<Imported> {
   checkFolder(directory);
   const catalogue = new Catalogue();
-  const sessions = new Sessions(catalogue, writes);
-  const { format, cutOff } = await readLog(log, sessions, onProgress);
+  const secretNames = new SecretNames(secretColumns);
+  const sessions = new Sessions(catalogue, writes, secretNames);
+  const { format, cutOff } = await readLogs(logs, sessions, onProgress);
   sessions.end();
 
   const tallies = catalogue.mostFrequentFirst();
   if (tallies.length === 0) {
     const leftOut = describeLeftOut(catalogue.leftOut).join('; ');
     const hint = leftOut ? `Left out: ${leftOut}.` : 'Record the log while the application is running.';
-    throw badInput(`${log} holds no statement to keep`, hint);
+    throw badInput(`${describeLogs(logs)} holds no statement to keep`, hint);
   }
   const databases = new Set(tallies.flatMap((tally) => stepsOf(tally).flatMap(({ database }) => database || [])));
   const scripts = tallies.map((tally, at) => ({ tally, name: scriptName(tally, at + 1, tallies.length) }));
+  // Only one script's values are unpacked at a time, so each pass over them does that anew.
+  const secrets = new Secrets(secretNames);
+  const keys = new Keys();
+  for (const tally of tallies) secrets.replaceIn(draftOf(tally));
+  const safeDraft = (tally: Tally): DraftStep[] => secrets.replaceIn(draftOf(tally));
+  if (writes && freshKeys) for (const tally of tallies) keys.learn(safeDraft(tally));
   // With one database there is no USE, so that --database can point the workload at a copy.
   function* files(): Generator<[string, string]> {
-    for (const { name, tally } of scripts) yield* render(name, tally, databases.size > 1);
+    for (const { name, tally } of scripts)
+      yield* render(name, tally.count, keys.renew(safeDraft(tally)), databases.size > 1);
   }
   writeFolder(directory, files());
 
@@ -65,6 +88,9 @@ export async function importLog(
     left_out: catalogue.leftOut,
     split_transactions: sessions.split,
     unfinished_transactions: sessions.unfinished,
+    sampled: sessions.every,
+    fresh: [...keys.renewed].sort(),
+    secrets: [...secrets.foundIn].map(decoded).sort(),
     databases: [...databases].map(decoded),
     rate: range ? { seconds: range.seconds, qpm_low: range.qpmLow, qpm_high: range.qpmHigh } : null,
     scripts: scripts.map(({ name, tally }) => ({

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { importLog } from '../../dist/import/import.js';
 import { sample } from '../../dist/workload/sample.js';
 import { loadWorkload } from '../../dist/workload/workload.js';
+import { ROOT } from '../../scripts/tools.js';
 import { folder } from './scratch.js';
 
 export const times = (count, make) => Array.from({ length: count }, (_, at) => make(at));
@@ -33,17 +34,21 @@ ${sql};
 `;
 }
 
+export const sampleLog = (name) => readFileSync(join(ROOT, 'test/cases/logs', name));
+
 /** Imports, and loads the result as `connsim check` does. */
-export async function imported(log, writes = false) {
+export async function imported(log, writes = false, choice = {}) {
   const home = folder({ log });
   const sqlDir = join(home, 'out');
-  const summary = await importLog(join(home, 'log'), sqlDir, writes, () => {});
+  const summary = await importLog([join(home, 'log')], sqlDir, { writes, freshKeys: true, ...choice }, () => {});
   const { scripts, warnings } = await loadWorkload({ sqlDir });
   assert.deepEqual(warnings, []);
-  const read = (name) => readFileSync(join(sqlDir, name), 'utf8');
+  const find = (name) => (name instanceof RegExp ? readdirSync(sqlDir).find((file) => name.test(file)) : name);
+  const read = (name) => readFileSync(join(sqlDir, find(name)), 'utf8');
   const draw = (script, seed) => sample(script, String(seed)).map(({ text }) => text);
   return {
     summary,
+    scripts,
     read,
     everything: () => readdirSync(sqlDir).map(read).join(''),
     /** Each script's weight and text, without its directives. */

@@ -4,11 +4,11 @@ import type { Command } from '../inputs.js';
 
 const USAGE = 'Write it like connsim import slow.log --to replay.';
 
-export const importCommand: Command = async ({ settings: { to, writes, json }, operands }, terminal) => {
-  const [log] = operands;
-  if (log === undefined || operands.length > 1) throw badInput('connsim import takes one log', USAGE);
+export const importCommand: Command = async ({ settings, operands }, terminal) => {
+  const { to, json } = settings;
+  if (operands.length === 0) throw badInput('connsim import needs a log, or - for the standard input', USAGE);
   if (!to) throw badInput('--to is missing: it names the new directory', USAGE);
-  const { imported, text } = await importWorkload(log, to, writes, terminal);
+  const { imported, text } = await importWorkload(operands, to, settings, terminal);
   if (json) terminal.json(imported);
   terminal.say(text);
   return EXIT.ok;

@@ -63,10 +63,12 @@ export function rowOf(table: Table, inOrder: boolean, draws: number): (scope: Sc
 function cells(usage: string, inOrder: boolean): Generator {
   return {
     usage,
-    arity: [1, 2],
-    make([file, name], site) {
+    arity: [1, inOrder ? 2 : 3],
+    make([file, name, number], site) {
       const column = site.column(toText(known(file, 'a file')), name && toText(known(name, 'a column')));
-      const row = rowOf(column.table, inOrder, site.draws);
+      const row = number
+        ? (scope: Scope) => toWhole(number.draw(scope), 1, column.table.rows) - 1
+        : rowOf(column.table, inOrder, site.draws);
       const draw: Draw = (scope) => column.at(row(scope));
       TAKEN_FROM.set(draw, column);
       return draw;

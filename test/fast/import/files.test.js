@@ -12,7 +12,7 @@ describe('limits', () => {
   test('values are sampled from the whole log, and the rate comes from its times', async () => {
     const secondOf = (n) => (n < 6000 ? Math.floor(n / 20) : 300 + Math.floor((n - 6000) / 80));
     const { summary, read } = await imported(general(times(30_000, (n) => [1, `SELECT ${n}`, 'Query', secondOf(n)])));
-    const values = parse(read('001-select.csv'), { columns: true }).map(({ v1 }) => Number(v1));
+    const values = parse(read('001-select.csv'), { columns: true }).map((row) => Number(row['value:number']));
     assert.deepEqual(summary.scripts, [{ script: '001-select.sql', weight: 30_000, samples: 10_000 }]);
     assert.ok(Math.abs(values.filter((value) => value >= 15_000).length - 5000) < 200);
     assert.deepEqual(summary.rate, { seconds: 600, qpm_low: 1200, qpm_high: 4800 });
@@ -43,7 +43,7 @@ describe('files', () => {
     assert.deepEqual(await outcome(packed), [2000, false]);
     assert.deepEqual(await outcome(entries.replaceAll('\n', '\r\n')), [2000, false]);
     assert.deepEqual(await outcome(entries.slice(0, -4)), [1999, true]);
-    assert.deepEqual(await outcome(entries.slice(50)), [1999, false]);
+    assert.deepEqual(await outcome(entries.slice(-entries.length + 170)), [1999, false]);
     assert.deepEqual(await outcome(general(['SELECT 1', 'SELECT 1234']).slice(0, -3)), [1, true]);
     const [statements, cutOff] = await outcome(packed.subarray(0, packed.length / 2));
     assert.ok(cutOff && statements > 700 && statements < 1300, String(statements));

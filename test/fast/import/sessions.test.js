@@ -21,11 +21,11 @@ describe('connections', () => {
       [3, 'BEGIN; DELETE FROM three'],
       [3, '', 'Quit'],
     ]);
-    const reads = ['2: SELECT a FROM three;', '2: BEGIN; SELECT a FROM two; COMMIT;'];
+    const reads = ['2: START TRANSACTION; SELECT a FROM two; COMMIT;', '2: SELECT a FROM three;'];
     assert.deepEqual((await imported(log, true)).bodies, [
       ...reads,
-      '1: BEGIN; SELECT a FROM one; SAVEPOINT s1; UPDATE one SET a = 1; ROLLBACK TO SAVEPOINT s1; COMMIT;',
       '1: BEGIN; DELETE FROM three; ROLLBACK;',
+      '1: BEGIN; SELECT a FROM one; SAVEPOINT s1; UPDATE one SET a = 1; ROLLBACK TO SAVEPOINT s1; COMMIT;',
     ]);
     const { bodies, summary } = await imported(log);
     assert.deepEqual(bodies, [
@@ -50,7 +50,7 @@ describe('connections', () => {
         [1, 'SELECT 3'],
       ]),
     );
-    assert.deepEqual(bodies, ['2: USE `blog`; SELECT 3;', '1: USE `shop`; SELECT 1;', '1: SELECT 2;']);
+    assert.deepEqual(bodies, ['2: USE `blog`; SELECT 3;', '1: SELECT 2;', '1: USE `shop`; SELECT 1;']);
   });
 
   test("MySQL's slow log: use holds across connections, and a banner or a # line breaks nothing", async () => {
@@ -84,8 +84,8 @@ describe('what is left out', () => {
         "SET PASSWORD = 'hunter2'",
         "SELECT PASSWORD('hunter2')",
         "UPDATE `mysql`.`global_priv` SET Priv = 'hunter2'",
-        "SELECT id FROM users WHERE `password` = MD5('hunter2')",
-        "INSERT INTO users (name, passwd) VALUES ('a', 'hunter2')",
+        "SELECT id FROM users WHERE `password` = N'hunter2'",
+        "INSERT INTO users (name, passwd) VALUES ('a', AES_ENCRYPT('a', 'hunter2'))",
         "CHANGE MASTER TO MASTER_PASSWORD = 'hunter2'",
         'CREATE PROCEDURE p() BEGIN SELECT 1; DELETE FROM t; END',
         "SELECT 1 INTO OUTFILE 'x'",

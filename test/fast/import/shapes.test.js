@@ -13,7 +13,7 @@ describe('shapes', () => {
       ]),
     );
     assert.deepEqual(bodies, [
-      '2: SELECT a FROM t:v1 WHERE id = :v2 AND b = :v3 LIMIT 10;',
+      '2: SELECT a FROM t:table WHERE id = :id AND b = :b LIMIT 10;',
       '1: SELECT /*+ NO_ICP(t) */ /*!40001 SQL_NO_CACHE */ 1;',
     ]);
     assert.deepEqual(sent().slice(1), [
@@ -58,11 +58,25 @@ describe('shapes', () => {
       ]),
       true,
     );
-    assert.deepEqual(bodies, ['2: SELECT a FROM t WHERE id IN (:v1);', '2: INSERT INTO t VALUES :v1;']);
-    const rows = ["(1, 'a', NOW())", "(2, 'b', NOW())"];
-    const inserts = [...rows, ...rows.flatMap((first) => rows.map((second) => `${first}, ${second}`))];
+    assert.deepEqual(bodies, ['2: SELECT a FROM t WHERE id IN (:id_list);', '2: INSERT INTO t VALUES :rows;']);
+    const inserts = ["(1, 'a', NOW())", "(1, 'a', NOW()), (2, 'b', NOW())"];
     const selects = ['7', '7, 7, 7'].map((ids) => `SELECT a FROM t WHERE id IN (${ids})`);
     assert.deepEqual(sent(), [...inserts.map((values) => `INSERT INTO t VALUES ${values}`), ...selects].sort());
+  });
+
+  test('values are named after their columns, and one line binds them all', async () => {
+    const statements = (n) => [
+      `SELECT 1 FROM t WHERE LOWER(t.mail) = 'a${n}' AND ${n + 1} = \`kind\` AND (age BETWEEN ${n} AND ${n + 5}) LIMIT ${n} OFFSET ${n * 9}`,
+      `INSERT INTO t (\`customer id\`, at, note) VALUES (${n}, NOW(), CONCAT('a', '${n}')) ON DUPLICATE KEY UPDATE hits = hits + ${n}`,
+      `UPDATE t SET a = CASE WHEN b = ${n} THEN ${n + 1} END, doc = '${n}' WHERE b = ${n} AND doc->>'$.size' > ${n}`,
+    ];
+    const { bodies, read } = await imported(general([1, 2].flatMap(statements)), true);
+    assert.deepEqual(bodies.sort(), [
+      "2: INSERT INTO t (`customer id`, at, note) VALUES (:customer_id, NOW(), CONCAT('a', :note)) ON DUPLICATE KEY UPDATE hits = hits + :hits;",
+      '2: SELECT 1 FROM t WHERE LOWER(t.mail) = :mail AND :kind = `kind` AND (age BETWEEN :age AND :age_2) LIMIT :limit OFFSET :offset;',
+      "2: UPDATE t SET a = CASE WHEN b = :b THEN :a END, doc = :doc WHERE b = :b AND doc->>'$.size' > :size;",
+    ]);
+    assert.equal(read(/select.*sql/).match(/connsim: let/g).length, 1);
   });
 
   test('whatever a client sent, the workload loads', async () => {

@@ -1,6 +1,6 @@
 import { accessSync, constants, existsSync, lstatSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { badInput, cannotRun, codeOf, type Failure, reasonOf } from '../base/problem.js';
+import { badInput, cannotRun, codeOf, type Failure, reasonOf } from '../../base/problem.js';
 
 function taken(directory: string): Failure {
   return badInput(`${directory} exists, and is left as it is`, 'Name a new directory with --to.');

@@ -1,6 +1,6 @@
-import { Random } from '../base/random.js';
-import { MEGABYTE } from '../base/units.js';
-import type { Reason } from './classify.js';
+import { Random } from '../../base/random.js';
+import { MEGABYTE } from '../../base/units.js';
+import type { Reason } from '../sql/classify.js';
 import { Rates } from './rates.js';
 
 const MAX_SHAPES = 5000;
@@ -50,7 +50,8 @@ export class Catalogue {
     this.leftOut[reason] = (this.leftOut[reason] ?? 0) + statements;
   }
 
-  add(steps: Step[], logged: number, seconds: number | undefined): void {
+  /** In a sampled log it stands for `every` executions. */
+  add(steps: Step[], logged: number, seconds: number | undefined, every: number): void {
     const key = steps.flatMap(({ database, shape }) => [database, shape]).join('\0');
     let tally = this.tallies.get(key);
     if (!tally) {
@@ -61,7 +62,7 @@ export class Catalogue {
     }
     tally.count++;
     tally.logged += logged;
-    if (seconds !== undefined) this.rates.add(seconds);
+    if (seconds !== undefined) this.rates.add(seconds, every);
     this.sample(tally, steps);
   }
 

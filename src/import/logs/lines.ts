@@ -1,30 +1,41 @@
 import { open } from 'node:fs/promises';
 import { finished } from 'node:stream/promises';
 import { createGunzip } from 'node:zlib';
-import { badInput, codeOf, Failure, messageOf, reasonOf } from '../base/problem.js';
-import { MEGABYTE } from '../base/units.js';
+import iconv from 'iconv-lite';
+import { badInput, codeOf, Failure, messageOf, reasonOf } from '../../base/problem.js';
+import { wideEncoding, withoutMark } from '../../base/text.js';
+import { MEGABYTE } from '../../base/units.js';
 
 export const MAX_STATEMENT_BYTES = MEGABYTE;
+export const STANDARD_INPUT = '-';
 const CHUNK_BYTES = 64 * 1024;
 
 /** Hears how far the reading is. `size` is 0 for a pipe. */
 export type OnProgress = (bytesRead: number, size: number) => void;
 
+/** `unterminated` is a last line with no line end, and `broken` an archive that ends early. */
+export type Ending = 'whole' | 'unterminated' | 'broken';
+
 /**
- * Calls `onLine` for each line of a file, gzipped or not, and says whether the file was cut off. A line has one
- * character for each byte, since a log mixes its clients' encodings with binary values.
+ * Calls `onLine` for each line of a file, gzipped or not, until `enough` says so. A line has one character for each
+ * byte, since a log mixes its clients' encodings with binary values. UTF-16 becomes UTF-8 first.
  */
 export async function readLines(
   path: string,
   onLine: (line: string) => void,
   onProgress: OnProgress,
-): Promise<boolean> {
+  enough = (): boolean => false,
+): Promise<Ending> {
   let rest = '';
+  let narrowed: ((bytes: Buffer) => Buffer) | undefined;
   const take = (bytes: Buffer): void => {
-    const lines = bytes.toString('latin1').split('\n');
-    // Of an endless line, only enough is kept to show that it is too long.
-    lines[0] = rest.length > 2 * MAX_STATEMENT_BYTES ? rest : rest + lines[0];
+    const start = !narrowed;
+    narrowed ??= narrowing(bytes);
+    const lines = (start ? withoutMark(narrowed(bytes)) : narrowed(bytes)).toString('latin1').split('\n');
+    lines[0] = rest + lines[0];
     rest = lines.pop() as string;
+    // Of an endless line, enough is kept to show that it is too long, and how it ends.
+    if (rest.length > 3 * MAX_STATEMENT_BYTES) rest = rest.slice(0, 2 * MAX_STATEMENT_BYTES) + rest.slice(-1000);
     for (const line of lines) onLine(line);
   };
   let gzip: Gzip | undefined;
@@ -34,10 +45,18 @@ export async function readLines(
     first = false;
     if (gzip) await gzip.write(chunk);
     else take(chunk);
+    if (enough()) break;
   }
   const whole = (await gzip?.end()) ?? true;
   if (rest !== '') onLine(rest);
-  return !whole || rest !== '';
+  return !whole ? 'broken' : rest === '' ? 'whole' : 'unterminated';
+}
+
+function narrowing(start: Buffer): (bytes: Buffer) => Buffer {
+  const encoding = wideEncoding(start);
+  if (!encoding) return (bytes) => bytes;
+  const decoder = iconv.getDecoder(encoding);
+  return (bytes) => Buffer.from(decoder.write(bytes));
 }
 
 /** A copy that does not keep alive the whole chunk that the text was cut from. */
@@ -47,10 +66,10 @@ export function detached(bytes: string): string {
 
 async function* chunksOf(path: string, onProgress: OnProgress): AsyncGenerator<Buffer> {
   try {
-    const file = await open(path);
-    const { size } = await file.stat();
+    const file = path === STANDARD_INPUT ? undefined : await open(path);
+    const size = (await file?.stat())?.size ?? 0;
     let bytesRead = 0;
-    for await (const chunk of file.createReadStream({ highWaterMark: CHUNK_BYTES })) {
+    for await (const chunk of file?.createReadStream({ highWaterMark: CHUNK_BYTES }) ?? process.stdin) {
       yield chunk;
       bytesRead += chunk.length;
       onProgress(bytesRead, size);

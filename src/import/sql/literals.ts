@@ -19,6 +19,15 @@ export function unescaped(literal: string): string {
     .replace(mark === "'" ? /\\(.)|''/gs : /\\(.)|""/gs, (_, char?: string) => (char ? (ESCAPES[char] ?? char) : mark));
 }
 
+/** A number's digits, or a string's bytes. */
+export function plainText(literal: string): string {
+  return /^['"]/.test(literal) ? unescaped(literal) : literal;
+}
+
+export function quoted(bytes: string): string {
+  return `'${bytes.replace(/['\\]/g, '\\$&')}'`;
+}
+
 export function isText(bytes: string): boolean {
   return !/[\x80-\xff]/.test(bytes) || isUtf8(Buffer.from(bytes, 'latin1'));
 }
@@ -32,6 +41,10 @@ export function fitsScript(bytes: string): boolean {
 export function hexDigits(literal: string): string {
   if (literal.startsWith('0x')) return literal.slice(2);
   return /^x/i.test(literal) ? literal.slice(2, -1) : Buffer.from(unescaped(literal), 'latin1').toString('hex');
+}
+
+export function encoded(text: string): string {
+  return Buffer.from(text).toString('latin1');
 }
 
 export function decoded(bytes: string): string {

@@ -66,7 +66,7 @@ export class Tokens {
     const { sql, at } = this;
     this.at = end || sql.length;
     if (!end) this.versioned = false;
-    return { kind: end ? kind : 'broken', text: sql.slice(at, end), spaced: at > before };
+    return { kind: end ? kind : 'broken', text: sql.slice(at, end || at + 1), spaced: at > before };
   }
 
   private commentEnd(): number {

@@ -7,6 +7,8 @@ export const GAP = { string: '\x01', number: '\x02', hex: '\x03', digits: '\x04'
 export const LIST = { open: '\x05', close: '\x06' } as const;
 export const ANY_GAP = new RegExp(`([${Object.values(GAP).join('')}])`);
 
+export const LIST_OR_GAP = new RegExp(`${LIST.open}[^${LIST.close}]*${LIST.close}|${ANY_GAP.source}`, 'g');
+
 /** A literal as it was written, or all the literals of a list. */
 export type Observed = string | string[];
 

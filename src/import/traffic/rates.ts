@@ -11,9 +11,9 @@ export class Rates {
   private buckets = new Map<number, number>();
   private bucketSeconds = 1;
 
-  add(seconds: number): void {
+  add(seconds: number, count: number): void {
     const bucket = Math.floor(seconds / this.bucketSeconds);
-    this.buckets.set(bucket, (this.buckets.get(bucket) ?? 0) + 1);
+    this.buckets.set(bucket, (this.buckets.get(bucket) ?? 0) + count);
     if (this.buckets.size <= MAX_BUCKETS) return;
     this.buckets = this.merged(2, 0);
     this.bucketSeconds *= 2;

@@ -1,0 +1,42 @@
+import { extended, type Listener, type LogFormat, secondsOf, tellCommand } from './entry.js';
+import type { Ending } from './lines.js';
+
+const TIME = String.raw`\d{6} [ \d]\d:\d\d:\d\d|\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[+-]\d\d:\d\d)`;
+/** Before 5.1, and after a paste, spaces stand for the tabs. Only a known command then tells an entry from SQL. */
+const PADDED =
+  'Query|Execute|Prepare|Connect|Quit|Init DB|Change user|Field List|Close stmt|Reset stmt|Statistics|Ping|Refresh|Shutdown';
+
+/** Time, connection and command. MariaDB writes the time only when its second changes. */
+export const GENERAL_ENTRY = new RegExp(
+  String.raw`^(?:(?:(${TIME})\t?|\t\t) *(\d+) ([A-Z][A-Za-z_ ]{2,20})(?:\t|\r?$)|(?:(${TIME})\s+|\t\t *|\s{8,})(\d+) (${PADDED})(?:[ \t]+|\r?$))`,
+);
+
+/** An entry is one line, and the lines after it that begin no entry. */
+export class GeneralLog implements LogFormat {
+  readonly name = 'general';
+  private entry: { connection: number; command: string; argument: string } | undefined;
+  private seconds: number | undefined;
+
+  constructor(private readonly listener: Listener) {}
+
+  line(line: string): void {
+    const match = GENERAL_ENTRY.exec(line);
+    if (match) {
+      this.end('whole');
+      const [time, connection, command = ''] = match.slice(match[2] === undefined ? 4 : 1);
+      if (time) this.seconds = secondsOf(time);
+      this.entry = { connection: Number(connection), command: command.trim(), argument: line.slice(match[0].length) };
+    } else if (this.entry) this.entry.argument = extended(this.entry.argument, line);
+  }
+
+  end(ending: Ending): boolean {
+    const { entry } = this;
+    this.entry = undefined;
+    // Nothing but the line end shows that a statement is whole, and half a DELETE may have no WHERE.
+    const whole =
+      ending === 'whole' ||
+      (ending === 'unterminated' && (entry?.command === 'Quit' || /;\s*$/.test(entry?.argument ?? '')));
+    if (entry && whole) tellCommand(this.listener, entry.connection, entry.command, entry.argument, this.seconds);
+    return whole;
+  }
+}

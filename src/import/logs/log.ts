@@ -1,0 +1,120 @@
+import { statSync } from 'node:fs';
+import { badInput, type Failure } from '../../base/problem.js';
+import { MEGABYTE } from '../../base/units.js';
+import type { Listener, LogFormat } from './entry.js';
+import { GENERAL_ENTRY, GeneralLog } from './general-log.js';
+import { type OnProgress, readLines, STANDARD_INPUT } from './lines.js';
+import { SLOW_ENTRY, SlowLog } from './slow-log.js';
+import { TableLog } from './table-log.js';
+
+/** A log that was cut with `tail` may begin in the middle of a long statement. */
+const MAX_LEAD_BYTES = 4 * MEGABYTE;
+/** The server writes three lines of banner each time that it opens the log. */
+const BANNER = /^\S.{0,500}, Version: \d.{0,500} started with:\r?$/;
+const BELOW_BANNER = /^(?:Tcp port: |Time\s+Id\s+Command)/i;
+/** What a cloud's export or a container's log puts before an entry, or before each line. */
+const STAMP = /^\d{4}-\d\d-\d\d[T ][\d:.]+(?:Z|[+-]\d\d:?\d\d)?[ \t]/;
+
+export interface LogFacts {
+  format: LogFormat['name'];
+  cutOff: boolean;
+}
+
+/** Tells the listener what these logs hold, the oldest first, so that a transaction may go on in the next file. */
+export async function readLogs(paths: string[], listener: Listener, onProgress: OnProgress): Promise<LogFacts> {
+  let facts: LogFacts | undefined;
+  for (const path of paths.length > 1 ? await oldestFirst(paths) : paths) {
+    const found = await readLog(path, listener, onProgress);
+    if (facts && found && found.format !== facts.format) {
+      const message = `${nameOf(path)} is a ${found.format} log, among ${facts.format} logs`;
+      throw badInput(message, 'Import one kind at a time, or the same traffic counts twice.');
+    }
+    if (found) facts = { ...found, cutOff: found.cutOff || facts?.cutOff === true };
+  }
+  if (facts) return facts;
+  const hint = 'Record some traffic first; for a slow log, set long_query_time = 0.';
+  throw badInput(`${describeLogs(paths)} has no entries`, hint);
+}
+
+export function describeLogs(paths: string[]): string {
+  return paths.length > 1 ? 'this set of logs' : nameOf(paths[0] as string);
+}
+
+function nameOf(path: string): string {
+  return path === STANDARD_INPUT ? 'the standard input' : path;
+}
+
+/** By their first statements. What can be read only once, or has no times, keeps its place after the others. */
+async function oldestFirst(paths: string[]): Promise<string[]> {
+  const starts = new Map<string, number>();
+  const files = new Set<string>();
+  for (const path of paths) {
+    const stat = path === STANDARD_INPUT ? undefined : statSync(path, { throwIfNoEntry: false });
+    const file = stat?.isFile() ? `${stat.dev} ${stat.ino}` : path;
+    if (files.has(file)) throw badInput(`${nameOf(path)} is named twice`, 'Name each log once.');
+    files.add(file);
+    if (!stat?.isFile()) continue;
+    const nothing = (): void => {};
+    const query: Listener['query'] = (_connection, _sql, seconds) => {
+      if (seconds !== undefined && !starts.has(path)) starts.set(path, seconds);
+    };
+    const listener = { query, use: nothing, disconnect: nothing, sampling: nothing, passOver: nothing };
+    await readLog(path, listener, nothing, () => starts.has(path));
+  }
+  const startOf = (path: string): number => starts.get(path) ?? Number.MAX_SAFE_INTEGER;
+  return paths.toSorted((a, b) => startOf(a) - startOf(b));
+}
+
+/** Gives nothing for a log that has no entries, as one has just after its rotation. */
+async function readLog(
+  path: string,
+  listener: Listener,
+  onProgress: OnProgress,
+  enough?: () => boolean,
+): Promise<LogFacts | undefined> {
+  let format: LogFormat | undefined;
+  let stamped = false;
+  let leadBytes = 0;
+  let sawBanner = false;
+  let inBanner = false;
+  const formatAt = (line: string): LogFormat | undefined =>
+    SLOW_ENTRY.test(line)
+      ? new SlowLog(listener)
+      : GENERAL_ENTRY.test(line)
+        ? new GeneralLog(listener)
+        : TableLog.at(line, listener);
+  const onLine = (whole: string): void => {
+    let line = stamped ? whole.replace(STAMP, '') : whole;
+    if (inBanner && BELOW_BANNER.test(line.replace(STAMP, ''))) return;
+    inBanner = (line.endsWith(':') || line.endsWith(':\r')) && BANNER.test(line) && !(format instanceof TableLog);
+    if (inBanner) {
+      sawBanner = true;
+      format?.end('whole');
+      return;
+    }
+    format ??= formatAt(line);
+    if (!format) {
+      line = line.replace(STAMP, '');
+      format = formatAt(line);
+      stamped = format !== undefined;
+      leadBytes += whole.trim() === '' ? 0 : whole.length + 1;
+      if (!format && leadBytes > MAX_LEAD_BYTES) throw foreign(path);
+    }
+    format?.line(line);
+  };
+  const onBytes: OnProgress = (bytesRead, size) => {
+    if (!format && bytesRead > 2 * MAX_LEAD_BYTES) throw foreign(path);
+    onProgress(bytesRead, size);
+  };
+  const ending = await readLines(path, onLine, onBytes, enough);
+  if (format) return { format: format.name, cutOff: !format.end(ending) };
+  if (!sawBanner && leadBytes > 0) throw foreign(path);
+  return undefined;
+}
+
+function foreign(path: string): Failure {
+  return badInput(
+    `${nameOf(path)} is neither a slow log nor a general log`,
+    "Name the server's slow_query_log_file or general_log_file, or a CSV export of its log table, as text or gzipped.",
+  );
+}

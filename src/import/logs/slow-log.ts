@@ -1,0 +1,87 @@
+import { Tokens } from '../sql/tokens.js';
+import { extended, type Listener, type LogFormat, secondsOf, tellStatement, unquotedName } from './entry.js';
+import { detached, type Ending, MAX_STATEMENT_BYTES } from './lines.js';
+
+export const SLOW_ENTRY = /^# (?:Time: \d|User@Host: |Thread_id: \d|Query_time: \d)/;
+
+/** An entry is `#` lines, perhaps `use`, perhaps `SET timestamp`, and then a statement, which a server ends in `;`. */
+export class SlowLog implements LogFormat {
+  readonly name = 'slow';
+  private sql: string | undefined;
+  private terminated = false;
+  private stamped = false;
+  private internal = false;
+  /** An earlier statement had no `;`. */
+  private filtered = false;
+  private connection = 0;
+  private seconds: number | undefined;
+  /** MariaDB, Percona Server and TiDB name the database in each entry. */
+  private schema: string | undefined;
+  /** The server writes `use` when the database differs from that of the entry before, whatever its connection. */
+  private lastUsed = '';
+
+  constructor(private readonly listener: Listener) {}
+
+  line(line: string): void {
+    if (line[0] === '#' && SLOW_ENTRY.test(line) && (this.stamped || this.sql !== undefined) && this.mayEnd())
+      this.close(true);
+    if (this.sql === undefined && this.preamble(line)) return;
+    this.sql = this.sql === undefined ? line : extended(this.sql, line);
+    if (line.trim() !== '') this.terminated = line.trimEnd().endsWith(';');
+  }
+
+  end(ending: Ending): boolean {
+    // In a log as a server writes it, a statement with no `;` is cut off.
+    const needsNone = this.sql === undefined || !this.stamped || this.filtered;
+    const whole = ending !== 'broken' && (this.terminated || (needsNone && ending === 'whole'));
+    this.close(whole);
+    return whole;
+  }
+
+  /** Tools that filter a log leave the `;` out. A header is then part of the statement only inside its quotes. */
+  private mayEnd(): boolean {
+    if (this.terminated || this.sql === undefined || this.sql.length > MAX_STATEMENT_BYTES) return true;
+    // A second header rules out a string that merely holds one.
+    if (/\n# Query_time: \d/.test(this.sql)) return true;
+    const tokens = new Tokens(this.sql);
+    for (let token = tokens.next(); token; token = tokens.next())
+      if (token.kind === 'broken') return !/^['"]/.test(token.text);
+    return true;
+  }
+
+  private close(whole: boolean): void {
+    const { sql, listener } = this;
+    if (whole && sql !== undefined) {
+      this.filtered ||= !this.terminated;
+      if (this.internal) listener.passOver('administrative');
+      else tellStatement(listener, this.connection, sql, this.seconds, this.schema ?? this.lastUsed);
+    }
+    this.sql = this.schema = undefined;
+    this.terminated = this.stamped = this.internal = false;
+  }
+
+  private preamble(line: string): boolean {
+    if (this.stamped || line.startsWith('# administrator command: ')) return false;
+    if (line.startsWith('#')) this.header(line);
+    else if (/^use .*;\r?$/.test(line)) this.lastUsed = detached(unquotedName(line.trimEnd().slice(4, -1)));
+    else {
+      const stamp = /^SET (?:\w+=\d+,)*timestamp=(\d+)/.exec(line)?.[1];
+      // Percona Server's profile runs over several lines with no mark.
+      if (!stamp) return /^(Profile_|SET (?:(?:last_)?insert_id=\d+[,;])+\s*$|\s*$)/.test(line);
+      this.seconds = Number(stamp);
+      this.stamped = true;
+    }
+    return true;
+  }
+
+  private header(line: string): void {
+    if (line.startsWith('# Time: ')) this.seconds = secondsOf(line.slice(8).trim());
+    const id = / (?:Thread_id|Id|Conn_ID): +(\d+)/.exec(line)?.[1];
+    if (id) this.connection = Number(id);
+    const schema = /(?: Schema|^# DB): (.*?)(?: *\b\w+: |\s*$)/.exec(line)?.[1];
+    if (schema !== undefined) this.schema = detached(schema.trim());
+    const every = / Log_slow_rate_limit: (\d+)/.exec(line)?.[1];
+    if (every) this.listener.sampling(Math.max(1, Number(every)), line.includes('_type: query'));
+    if (line.startsWith('# Is_internal: true')) this.internal = true;
+  }
+}

@@ -1,0 +1,203 @@
+import { stringify } from 'csv-stringify/sync';
+import { quoteName } from '../../base/literal.js';
+import { NUMBER_MARK } from '../../workload/values/data-files.js';
+import { fitsScript, hexDigits, unescaped } from '../sql/literals.js';
+import { ANY_GAP, GAP, LIST_OR_GAP } from '../sql/shape.js';
+import { stepsOf, type Tally } from '../traffic/catalogue.js';
+import type { DraftStep, Slot } from './draft.js';
+
+const GAPS = new RegExp(ANY_GAP, 'g');
+const NAME_CHARACTER = /[\w$\x80-\xff]/;
+/** The first column of each file, and the words that an expression has its own use for. */
+const RESERVED = ['row', 'item', 'null'];
+
+interface Column {
+  name: string;
+  kind: string;
+  cells: string[];
+}
+
+/** A script and its CSV files, by file name. Like the log, they have one character for each byte. */
+export function render(name: string, weight: number, draft: DraftStep[], withUse: boolean): Map<string, string> {
+  return new ScriptWriter(name).write(weight, draft, withUse);
+}
+
+/** Such as `001-select-orders`. */
+export function scriptName(tally: Tally, rank: number, scripts: number): string {
+  const shapes = stepsOf(tally).map(({ shape }) => shape);
+  const first = shapes.find((shape) => !/^SET\b/i.test(shape)) ?? '';
+  const verb =
+    shapes.length > 1 && /^(COMMIT|ROLLBACK)$/.test(shapes.at(-1) ?? '')
+      ? 'transaction'
+      : (/[a-z]{2,7}/i.exec(first)?.[0] ?? 'statement');
+  const table = /\b(?:FROM|INTO|UPDATE) (?:\S{1,70}\.)?`?(\w{1,40})/i.exec(shapes.join(' '))?.[1];
+  const number = String(rank).padStart(Math.max(3, String(scripts).length), '0');
+  return [number, verb, ...(table ? [table] : [])].join('-').toLowerCase();
+}
+
+/** Gives each name out once, in any letter case. */
+class Names {
+  private readonly taken = new Map(RESERVED.map((name) => [name, 1]));
+
+  claim(wanted: string): string {
+    const plain =
+      wanted
+        .replace(/\W+/g, '_')
+        .replace(/^_+|_+$/g, '')
+        .replace(/^\d/, '_$&')
+        .slice(0, 64) || 'value';
+    let name = plain;
+    while (this.taken.has(name.toLowerCase())) {
+      const number = (this.taken.get(plain.toLowerCase()) as number) + 1;
+      this.taken.set(plain.toLowerCase(), number);
+      name = `${plain}_${number}`;
+    }
+    this.taken.set(name.toLowerCase(), 1);
+    return name;
+  }
+}
+
+function wantedName({ kind, place: { column }, step: { tables } }: Slot): string {
+  if (kind === GAP.digits) return 'table';
+  return column && RESERVED.includes(column.toLowerCase()) && tables[0]
+    ? `${tables[0]}_${column}`
+    : (column ?? 'value');
+}
+
+class ScriptWriter {
+  private readonly files = new Map<string, string>();
+  private readonly names = new Names();
+  private readonly freshLets: string[] = [];
+  private readonly listLets: string[] = [];
+  private readonly columns: Column[] = [];
+  /** The name of each fresh value, and of each column by what it holds, so that a value that recurs has one name. */
+  private readonly named = new Map<Slot | string, string>();
+
+  constructor(private readonly name: string) {}
+
+  write(weight: number, draft: DraftStep[], withUse: boolean): Map<string, string> {
+    const lines: string[] = [];
+    let inForce = withUse ? draft.find(({ database }) => database)?.database : undefined;
+    if (inForce) lines.push(`USE ${quoteName(inForce)};`);
+    for (const { database, shape, slots } of draft) {
+      if (withUse && database && database !== inForce) lines.push(`USE ${quoteName(database)};`);
+      inForce = database || inForce;
+      let next = 0;
+      const sql = fill(shape, LIST_OR_GAP, (gap) => {
+        const own = slots.slice(next, next + (gap.match(GAPS) as string[]).length);
+        next += own.length;
+        return gap.length > 1 ? this.list(gap.slice(1, -1), own) : this.value(own[0] as Slot);
+      });
+      lines.push(`${sql};`);
+    }
+    const row = this.columns.length > 0 ? [`let * = pick('${this.name}.csv')`] : [];
+    if (row.length > 0) this.files.set(`${this.name}.csv`, csv(this.columns));
+    const directives = [`weight ${weight}`, ...row, ...this.freshLets, ...this.listLets].map(
+      (text) => `-- connsim: ${text}`,
+    );
+    return this.files.set(`${this.name}.sql`, `${[...directives, ...lines].join('\n')}\n`);
+  }
+
+  private value(slot: Slot): string {
+    const { kind, fresh } = slot;
+    const literals = slot.literals.flat();
+    const first = literals[0] as string;
+    if (!fresh && literals.every((literal) => literal === first) && fitsScript(first)) return first;
+    const name = fresh
+      ? this.freshName(slot)
+      : this.column(
+          wantedName(slot),
+          kind,
+          literals.map((literal) => cell(kind, literal)),
+        );
+    return `${kind === GAP.hex ? '0x' : ''}:${name}`;
+  }
+
+  private column(wanted: string, kind: string, cells: string[]): string {
+    // Among a few samples, values of different columns are equal by chance.
+    const key = [kind, wanted, ...cells].join('\0');
+    const known = this.named.get(key);
+    if (known) return known;
+    const name = this.names.claim(wanted);
+    this.named.set(key, name);
+    this.columns.push({ name, kind, cells });
+    return name;
+  }
+
+  private freshName(slot: Slot): string {
+    const { fresh, kind } = slot;
+    if (typeof fresh === 'object' && fresh.kind === kind) return this.freshName(fresh);
+    const known = this.named.get(slot);
+    if (known) return known;
+    // A key that went in as a number may be looked up as a string, or the other way round.
+    const source =
+      typeof fresh === 'object' ? `${kind === GAP.number ? 'number' : 'concat'}(${this.freshName(fresh)})` : fresh;
+    const name = this.names.claim(wantedName(slot));
+    this.named.set(slot, name);
+    this.freshLets.push(`let ${name} = ${source}`);
+    return name;
+  }
+
+  /** The items of all samples stand in a file of their own, one list after another. */
+  private list(item: string, slots: Slot[]): string {
+    const [first] = slots as [Slot];
+    const name = this.names.claim(
+      first.place.use === 'inserted' || slots.length > 1 ? 'rows' : `${wantedName(first)}_list`,
+    );
+    const file = `${this.name}-${name}.csv`;
+    const lengths = first.literals.map(({ length }) => length);
+    const length = this.column(`${name}_length`, GAP.number, lengths.map(String));
+    const columns: Column[] = [];
+    const headings = new Names();
+    let before: string | undefined;
+    const values = slots.map((slot) => {
+      const { kind, fresh, literals } = slot;
+      if (fresh) return typeof fresh === 'string' ? fresh : this.freshName(slot);
+      before ??= this.column(`${name}_after`, GAP.number, sumsBefore(lengths).map(String));
+      const heading = headings.claim(wantedName(slot));
+      columns.push({ name: heading, kind, cells: literals.flat().map((literal) => cell(kind, literal)) });
+      const text = `pick('${file}', '${heading}', ${before} + item)`;
+      return kind === GAP.number ? `number(${text})` : text;
+    });
+    if (columns.length > 0) this.files.set(file, csv(columns));
+    const template = fill(item, GAPS, (gap) => (gap === GAP.hex ? '0x?' : '?')).replaceAll("'", "''");
+    const generator =
+      template === '?'
+        ? `list(${length}, ${values[0]})`
+        : `series(${length}, ', ', '${template}', ${values.join(', ')})`;
+    this.listLets.push(`let ${name} = ${generator}`);
+    return `:${name}`;
+  }
+}
+
+/** Fills each gap. Only a table's digits may touch a word, since a value that does becomes part of it. */
+function fill(shape: string, gaps: RegExp, filling: (gap: string) => string): string {
+  return shape.replace(gaps, (gap: string, _group: unknown, at: number) => {
+    const text = filling(gap);
+    if (gap === GAP.digits) return text;
+    const space = (neighbour: string): string => (NAME_CHARACTER.test(neighbour) ? ' ' : '');
+    const next = shape.charAt(at + gap.length);
+    return space(shape.charAt(at - 1)) + text + (ANY_GAP.test(next) ? ' ' : space(next));
+  });
+}
+
+function sumsBefore(counts: number[]): number[] {
+  let sum = 0;
+  return counts.map((count) => {
+    sum += count;
+    return sum - count;
+  });
+}
+
+function cell(gap: string, literal: string): string {
+  return gap === GAP.string ? unescaped(literal) : gap === GAP.hex ? hexDigits(literal) : literal;
+}
+
+/** The first column numbers the rows, since a row of empty cells would be skipped. */
+function csv(columns: Column[]): string {
+  const rows = columns[0]?.cells.map((_, row) => [row + 1, ...columns.map(({ cells }) => cells[row])]) ?? [];
+  return stringify(
+    [['row', ...columns.map(({ name, kind }) => (kind === GAP.number ? name + NUMBER_MARK : name))], ...rows],
+    { quoted_match: /[\r\n]/ },
+  );
+}

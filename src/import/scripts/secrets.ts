@@ -1,0 +1,112 @@
+import { Random } from '../../base/random.js';
+import { hexDigits, plainText, quoted } from '../sql/literals.js';
+import type { SecretNames } from '../sql/secret-names.js';
+import { GAP } from '../sql/shape.js';
+import { type DraftStep, type Slot, slotsOf } from './draft.js';
+
+/** A value this long that was a secret in one place is one wherever it stands. */
+const MIN_RECOGNISED = 6;
+const JSON_TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"(\s*:)?|-?\d[\d.eE+-]*|[{}[\],]/g;
+
+/** Puts made-up values of the same length in place of secrets. Equal secrets stay equal. */
+export class Secrets {
+  /** The columns and JSON keys in which any were found. */
+  readonly foundIn = new Set<string>();
+  private readonly standIns = new Map<string, string>();
+  private readonly random = new Random('secrets');
+
+  constructor(private readonly names: SecretNames) {}
+
+  /** A secret that only a later script shows to be one is replaced in a second pass. */
+  replaceIn(draft: DraftStep[]): DraftStep[] {
+    const mentions = new Set(draft.filter(({ shape }) => this.names.mentionedIn(shape)));
+    let before: Slot | undefined;
+    for (const slot of slotsOf(draft)) {
+      const { kind, place, step } = slot;
+      // In doubt about a value's column, a secret's name anywhere near is enough.
+      const unplaced =
+        place.column === undefined
+          ? mentions.has(step) && kind !== GAP.number
+          : place.column[0] === '@' && mentions.size > 0;
+      const column =
+        place.columns.find((name) => this.names.has(name)) ??
+        (unplaced ? (place.column ?? 'unnamed values') : undefined);
+      const labels = before?.step === step && kind === GAP.string ? before.literals : undefined;
+      before = column === undefined || place.column === undefined ? { ...slot } : undefined;
+      if (kind === GAP.digits) continue;
+      slot.literals = slot.literals.map((literals, sample) =>
+        literals.map((literal, item) => this.replaced(literal, kind, column ?? this.label(labels?.[sample]?.[item]))),
+      );
+    }
+    return draft;
+  }
+
+  /** The string before a value may name it, as in `JSON_SET(doc, '$.token', 'x')` and in a table of settings. */
+  private label(literal: string | undefined): string | undefined {
+    const name = /^['"](?:\$[\w.]*\.)?([\w.-]{2,40})['"]$/.exec(literal ?? '')?.[1];
+    return name && this.names.has(name) ? 'labelled values' : undefined;
+  }
+
+  private replaced(literal: string, kind: string, name: string | undefined): string {
+    const text = kind === GAP.hex ? hexDigits(literal) : plainText(literal);
+    const made =
+      kind === GAP.string && /^\s*[{[]/.test(text) && isJson(text)
+        ? this.inJson(text, name)
+        : this.standIn(text, name, kind === GAP.number);
+    if (made === text) return literal;
+    return kind === GAP.hex ? `0x${made}` : kind === GAP.string ? quoted(made) : made;
+  }
+
+  private inJson(json: string, name: string | undefined): string {
+    /** For each open bracket, the secret's name that its values stand under. */
+    const under = [name];
+    let key = name;
+    return json.replace(JSON_TOKEN, (token: string, colon: string | undefined) => {
+      if (token === '{' || token === '[') under.push(key);
+      else if (token === '}' || token === ']') under.pop();
+      if (colon) {
+        const word = token.slice(1, -colon.length - 1);
+        key = this.names.has(word) ? word : under.at(-1);
+      } else if (token.length === 1 && !/\d/.test(token)) key = under.at(-1);
+      else if (token[0] !== '"') return this.standIn(token, key, true);
+      else {
+        const inner: string = JSON.parse(token);
+        const made =
+          /^\s*[{[]/.test(inner) && isJson(inner) ? this.inJson(inner, key) : this.standIn(inner, key, false);
+        if (made !== inner) return JSON.stringify(made);
+      }
+      return token;
+    });
+  }
+
+  private standIn(text: string, name: string | undefined, isNumber: boolean): string {
+    if (name === undefined) return (text.length >= MIN_RECOGNISED && !isNumber && this.standIns.get(text)) || text;
+    // Flags, counts, times and JSON paths are no secrets, and a made-up one would be refused.
+    if (isNumber ? !/^\d{3,}$/.test(text) : /^$|^\d{4}-\d\d-\d\d([ T][\d:.]+)?$|^\$(\.[a-z_]+)+$/i.test(text))
+      return text;
+    this.foundIn.add(name);
+    let made = this.standIns.get(text);
+    const base = /^\d+$/.test(text) ? 10 : 16;
+    const keepsDashes = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(text);
+    while (made === undefined || made === text) {
+      made = text.replace(/[\s\S]/g, (char, at: number) =>
+        keepsDashes && (char === '-' || at === 14 || at === 19)
+          ? char
+          : at === 0 && base === 10 && text.length > 2
+            ? '1'
+            : this.random.integer(0, base - 1).toString(base),
+      );
+    }
+    this.standIns.set(text, made);
+    return made;
+  }
+}
+
+function isJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
+  }
+}

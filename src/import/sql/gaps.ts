@@ -1,0 +1,68 @@
+import { type Layout, layoutOf, type Place } from '../../workload/places.js';
+import { ANY_GAP, LIST_OR_GAP, type Observed, type Statement } from './shape.js';
+
+/** One gap of a shape. Inside a list it stands for one literal of each item. */
+export interface Gap {
+  kind: string;
+  place: Place;
+  /** Where it is in the shape, and which of the statement's values fills it. */
+  at: number;
+  value: number;
+  list?: { start: number; end: number; gaps: number; index: number };
+}
+
+export function gapsOf(shape: string, { places }: Layout = layoutOf(shape)): Gap[] {
+  const gaps: Gap[] = [];
+  for (const [value, { 0: found, index: start }] of [...shape.matchAll(LIST_OR_GAP)].entries()) {
+    const inside = [...found.matchAll(new RegExp(ANY_GAP, 'g'))];
+    for (const [index, { 0: kind, index: offset }] of inside.entries()) {
+      const list = found.length > 1 ? { start, end: start + found.length, gaps: inside.length, index } : undefined;
+      gaps.push({ kind, place: places[gaps.length] ?? NOWHERE, at: start + offset, value, list });
+    }
+  }
+  return gaps;
+}
+
+const NOWHERE: Place = {
+  column: undefined,
+  columns: [],
+  use: undefined,
+  whole: false,
+  position: undefined,
+  inside: '',
+};
+
+export function literalsIn({ value, list }: Gap, values: Observed[]): string[] {
+  const observed = values[value] as Observed;
+  return typeof observed === 'string' ? [observed] : observed.filter((_, at) => at % (list?.gaps ?? 1) === list?.index);
+}
+
+/** The statement with this SQL in place of one of its gaps. */
+export function withSql(statement: Statement, gap: Gap, sql: string): Statement {
+  const { shape, values } = statement;
+  const { at, value, list } = gap;
+  const filled =
+    shape.slice(0, at) +
+    (/\w/.test(shape.charAt(at - 1)) ? ' ' : '') +
+    sql +
+    (/\w/.test(shape.charAt(at + 1)) ? ' ' : '') +
+    shape.slice(at + 1);
+  if (!list) return { ...statement, shape: filled, values: values.toSpliced(value, 1) };
+  const literals = values[value] as string[];
+  if (list.gaps > 1)
+    return {
+      ...statement,
+      shape: filled,
+      values: values.with(
+        value,
+        literals.filter((_, n) => n % list.gaps !== list.index),
+      ),
+    };
+  const end = list.end + filled.length - shape.length;
+  const items = literals.map(() => filled.slice(list.start + 1, end - 1)).join(', ');
+  return {
+    ...statement,
+    shape: filled.slice(0, list.start) + items + filled.slice(end),
+    values: values.toSpliced(value, 1),
+  };
+}

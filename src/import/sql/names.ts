@@ -1,0 +1,42 @@
+/** The words of a name, in small letters: `accessToken` and `ACCESS_TOKEN` give the same. */
+export function wordsOf(name: string): string[] {
+  return (
+    name
+      .replace(/([a-z])([A-Z])/g, '$1 $2')
+      .toLowerCase()
+      .match(/[a-z\x80-\xff]+/g) ?? []
+  );
+}
+
+/** What a table holds: the same for `orders`, `Order` and `order_7`. It need be no word. */
+export function thingIn(table: string): string {
+  return wordsOf(table)
+    .join('_')
+    .replace(/(ie|y|s?e|s)?s?$/, '');
+}
+
+const KEY_WORD = /^(id|uuid|guid|no|nr|num|number|code|key|ref|fk)$/;
+
+/** Whether a column is named after a table, as `order`, `order_id` and `orderNo` are after `shop_orders`. */
+export function pointsAt(column: string | undefined, table: string): boolean {
+  const words = wordsOf(column ?? '');
+  const named = words.filter((word, at) => !(KEY_WORD.test(word) && (at === 0 || at === words.length - 1)));
+  const [thing, held] = [thingIn(named.join('_')), thingIn(table)];
+  if (thing === '' || held === '') return false;
+  return (
+    thing === held ||
+    thing === `${held}id` ||
+    (named.length < words.length && (held.endsWith(`_${thing}`) || thing.endsWith(`_${held}`)))
+  );
+}
+
+/** Whether a column is named as its table's own key is. */
+export function isOwnKey(column: string | undefined, table: string): boolean {
+  const words = wordsOf(column ?? '');
+  if (words.length === 1 && /^(id|pk|uuid|guid)$/.test(words[0] as string)) return true;
+  return (
+    words.length > 1 &&
+    words.at(-1) === 'id' &&
+    `_${thingIn(table)}`.endsWith(`_${thingIn(words.slice(0, -1).join('_'))}`)
+  );
+}

@@ -159,6 +159,28 @@ async function loading(rig) {
       figure(Number((await rig.client([CONNSIM[0], '--input-type=module', '-e', program], files).ended).stdout)),
     );
   }
+
+  heading('`connsim check` of', 'seconds', 'peak MB');
+  const peak =
+    "--import=data:text/javascript,process.on('exit',()=>console.error(process.uptime(),process.resourceUsage().maxRSS))";
+  const statements = (count) => ({
+    'sql/a.sql': `-- connsim: let id = uniform(1, 9)\n${'SELECT :id;\n'.repeat(count)}`,
+  });
+  const csv = (line) => ({
+    'sql/a.csv': `id,name,city\n${line.repeat((50 * 2 ** 20) / Buffer.byteLength(line))}`,
+    'sql/a.sql':
+      "-- connsim: let id = number(pick('a.csv', 'id'))\n-- connsim: let name = pick('a.csv', 'name')\nSELECT :id, :name",
+  });
+  for (const [name, files] of [
+    ['8,000 statements', statements(8000)],
+    ['80,000 statements', statements(80_000)],
+    ['a CSV of 50 MB, in rows of 32 bytes', csv('1234567,"Doe, Jane",Düsseldorf\n')],
+    ['a CSV of 50 MB, in rows of 8 bytes', csv('12,ab,c\n')],
+  ]) {
+    const { stderr } = await rig.client([CONNSIM[0], peak, CONNSIM[1], 'check', '--no-defaults'], files).ended;
+    const [seconds, kilobytes] = stderr.split(' ').map(Number);
+    row(name, figure(seconds), figure(kilobytes / 1024));
+  }
 }
 
 /** Poisson arrivals and exponential service make an M/M/c queue, whose mean wait Erlang's C formula gives. */

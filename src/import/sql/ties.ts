@@ -14,8 +14,9 @@ export interface Ties {
   /** An insert that leaves its key to the server. */
   generatesKey: boolean;
   inserts: boolean;
-  layout: Layout;
-  gaps: Gap[];
+  /** Worked out when first asked for, which for most reads is never. */
+  readonly layout: Layout;
+  readonly gaps: Gap[];
 }
 
 export const INSERT_ID = 'insert id';
@@ -49,11 +50,12 @@ export function changedTables(shape: string): string[] {
 
 export function tiesOf(shape: string): Ties {
   const code = maskQuotesAndComments(shape);
-  const layout = layoutOf(shape);
   const needs = STATES.flatMap(([name, , neededBy]) => (neededBy.test(code) ? [name] : []));
   const gives = STATES.flatMap(([name, givenBy]) => (givenBy.test(code) ? [name] : []));
   const inserts = /^(INSERT|REPLACE)\b/i.test(code);
-  const generatesKey = inserts && leavesKeyOut(code, layout);
+  let layout = inserts ? layoutOf(shape) : undefined;
+  let gaps: Gap[] | undefined;
+  const generatesKey = inserts && leavesKeyOut(code, layout as Layout);
   if (generatesKey) gives.push(INSERT_ID);
   const [sets, calls] = [/^SET\b/i.test(code), /^CALL\b/i.test(code)];
   for (const { 0: written, index } of shape.matchAll(/(?<![@\w])@(?:[\w$.\x80-\xff]+|`[^`]+`)/g)) {
@@ -79,8 +81,14 @@ export function tiesOf(shape: string): Ties {
     drops,
     generatesKey,
     inserts,
-    layout,
-    gaps: gapsOf(shape, layout),
+    get layout() {
+      layout ??= layoutOf(shape);
+      return layout;
+    },
+    get gaps() {
+      gaps ??= gapsOf(shape, this.layout);
+      return gaps;
+    },
   };
 }
 

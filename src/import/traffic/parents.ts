@@ -19,9 +19,10 @@ export interface Parent {
   key?: string;
 }
 
-export function parentIn({ values }: Statement, { layout, gaps, generatesKey, inserts }: Ties): Parent | undefined {
-  const [table] = layout.tables;
-  if (!inserts || !table) return undefined;
+export function parentIn({ values }: Statement, ties: Ties): Parent | undefined {
+  const table = ties.inserts ? ties.layout.tables[0] : undefined;
+  if (!table) return undefined;
+  const { gaps, generatesKey } = ties;
   const cells = gaps
     .filter(({ place }) => place.use === 'inserted' && place.whole)
     .map((gap) => literalsIn(gap, values));

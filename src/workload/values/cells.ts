@@ -45,6 +45,16 @@ export class Cells {
     return this.bytes.toString('utf8', this.cellEnds.items[cell], this.cellEnds.items[cell + 1]);
   }
 
+  /** Whether a cell is not empty and has only bytes that pass, which costs a fraction of making its string. */
+  holdsOnly(row: number, column: number, passes: (byte: number, at: number) => boolean): boolean {
+    if (column >= this.width(row)) return false;
+    const cell = (this.rowEnds.items[row] as number) + column;
+    const start = this.cellEnds.items[cell] as number;
+    const end = this.cellEnds.items[cell + 1] as number;
+    for (let at = start; at < end; at++) if (!passes(this.bytes[at] as number, at - start)) return false;
+    return end > start;
+  }
+
   row(row: number): string[] {
     return Array.from({ length: this.width(row) }, (_, column) => this.at(row, column));
   }

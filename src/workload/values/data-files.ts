@@ -13,6 +13,8 @@ const SEPARATORS = [',', ';', '\t', '|', undefined];
 export const NUMBER_MARK = ':number';
 const NUMBER = /^\s*[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?\s*$/i;
 
+const isDigit = (byte: number): boolean => byte >= 48 && byte <= 57;
+
 export interface Column {
   /** The same for all columns of one file, so that they can give the same row. */
   table: Table;
@@ -67,6 +69,7 @@ export class Table {
   private checkNumbers(index: number): void {
     if (this.numeric.has(index)) return;
     for (let row = 0; row < this.rows; row++) {
+      if (this.cells.holdsOnly(row, index, isDigit)) continue;
       const cell = this.cells.at(row, index);
       if (!NUMBER.test(cell))
         throw badInput(`'${cell}' is not a number`, `Write plain digits in ${this.path}, with . as the point.`);
@@ -195,10 +198,16 @@ function readTable(csv: Buffer, path: string, wanted: string | undefined, warnin
   // Exports that were joined, or printed in pages, say their header again.
   const mayRecur = filled(names) > 1;
   const cells = new Cells(csv.length);
+  const initial = (names[0] as string).charCodeAt(0) | 32;
+  const beginsAsData = (byte: number, at: number): boolean =>
+    at > 0 || (byte > 32 && byte < 127 && (byte | 32) !== initial);
   let lastLine = 0;
   const unclosed = cells.read(csv, { separator: header.separator?.charCodeAt(0), trimStart }, (row, line) => {
-    if (line <= header.line || isEmpty(cells, row, 0)) return 'drop';
-    if (mayRecur && names.every((name, at) => name === plain(cells.at(row, at)))) return 'drop';
+    if (line <= header.line) return 'drop';
+    if (!cells.holdsOnly(row, 0, beginsAsData)) {
+      if (isEmpty(cells, row, 0)) return 'drop';
+      if (mayRecur && names.every((name, at) => name === plain(cells.at(row, at)))) return 'drop';
+    }
     if (!isEmpty(cells, row, names.length)) {
       const message = `this row has ${cells.width(row)} cells, and the header has ${names.length}`;
       const hint = `Put quotes around a value that holds '${header.separator}'.`;

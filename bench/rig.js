@@ -1,21 +1,30 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { tool } from '../scripts/tools.js';
+import { pem, serving } from '../test/support/certificates.js';
 import { PASSWORD, Server } from '../test/support/server.js';
 import { CONNSIM, median, Watched } from './support.js';
 
 export const TABLE_SIZE = 100_000;
+export const POINT = ['--workload=point-select'];
+export const summaryOf = async (client) => JSON.parse((await client.ended).stdout);
 const onCore = (core) => [tool('taskset'), '-c', String(core)];
 
 /** One server on core 0, and any client on core 1. */
 export class Rig {
-  static async start(options = []) {
+  /** `tls` starts MySQL with its own certificates, or gives MariaDB some. */
+  static async start({ Kind = Server, tls = false, options = [] } = {}) {
     const rig = new Rig();
-    rig.server = await Server.start(
-      ['--innodb-buffer-pool-size=512M', '--innodb-log-file-size=256M', ...options],
-      onCore(0),
-    );
-    const { code, stderr } = await rig.sysbench('oltp_common', [], 'prepare').ended;
-    if (code !== 0) throw new Error(stderr);
+    const sizes = [
+      '--innodb-buffer-pool-size=512M',
+      Kind === Server ? '--innodb-log-file-size=256M' : '--innodb-redo-log-capacity=256M',
+    ];
+    const certificates = tls && Kind === Server ? serving('address') : [];
+    rig.server = await Kind.start([...sizes, ...certificates, ...options], onCore(0));
+    rig.tls = tls;
+    const { code, output } = await rig.sysbench('oltp_common', [], 'prepare').ended;
+    if (code !== 0) throw new Error(output);
     return rig;
   }
 
@@ -37,25 +46,14 @@ export class Rig {
       '--mysql-db=test',
     ];
     const load = command === 'run' ? ['--threads=16', '--time=60', '--rand-type=uniform'] : [];
-    return this.client([tool('sysbench'), test, ...login, `--table-size=${TABLE_SIZE}`, ...load, ...flags, command]);
-  }
-
-  slap(sql) {
-    const login = [
-      '--no-defaults',
-      '-h127.0.0.1',
-      `-P${this.server.port}`,
-      '-uapp',
-      `-p${PASSWORD}`,
-      '--create-schema=test',
-    ];
-    return this.client([
-      tool('mariadb-slap'),
-      ...login,
-      '--concurrency=16',
-      '--number-of-queries=5000000',
-      `--query=${sql}`,
-    ]);
+    const line = [tool('sysbench'), test, ...login, `--table-size=${TABLE_SIZE}`, ...load, ...flags];
+    if (!this.tls) return this.client([...line, command]);
+    // For TLS, sysbench insists on files of these names.
+    const own = this.server.isMysql
+      ? ['ca', 'client-cert', 'client-key'].map((name) => join(this.server.directory, `data/${name}.pem`))
+      : ['ca', 'client', 'client-key'].map(pem);
+    const files = ['cacert.pem', 'client-cert.pem', 'client-key.pem'].map((name, at) => [name, readFileSync(own[at])]);
+    return this.client([...line, '--mysql-ssl=on', command], Object.fromEntries(files));
   }
 
   /** A running client's cost once it has warmed up, with its queries counted by the server. Then it is ended. */
@@ -70,6 +68,7 @@ export class Rig {
     await sleep(seconds * 1000);
     const after = await read();
     const megabytes = client.megabytes('VmHWM');
+    if (client.code !== undefined) throw new Error(client.output);
     await client.stop();
     const [queries, cpu, took] = [
       after.queries - before.queries,
@@ -86,10 +85,19 @@ export class Rig {
   }
 }
 
+/** A part of the benchmark, with a server of its own. */
+export function withRig(kind, part) {
+  return async () => {
+    const rig = await Rig.start(kind);
+    await part(rig);
+    await rig.server.kill();
+  };
+}
+
 /** Runs each contender in turn, round after round, so that a slow minute falls on all of them. */
 export async function alternate(contenders, trials = 3) {
   const results = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]));
-  for (let trial = 0; trial < trials; trial++) {
+  for (let trial = 0; trial < (process.env.TRIALS ?? trials); trial++) {
     for (const [name, measure] of Object.entries(contenders)) results[name].push(await measure());
   }
   return results;

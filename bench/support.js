@@ -35,6 +35,10 @@ export class Watched {
     return this;
   }
 
+  get output() {
+    return this.stdout + this.stderr;
+  }
+
   async status() {
     return (await fetch(`${this.url}/status`)).json();
   }

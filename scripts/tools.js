@@ -47,7 +47,6 @@ export const TOOLS = {
   promtool: prometheus,
   sysbench: { debian: 'sysbench', dnf: 'sysbench', brew: 'sysbench' },
   'pt-query-digest': { debian: 'percona-toolkit', brew: 'percona-toolkit' },
-  'mariadb-slap': { debian: 'mariadb-client' },
   'mariadb-dump': { ...client, debian: 'mariadb-client' },
   taskset: { debian: 'util-linux' },
   prometheus,
@@ -68,8 +67,8 @@ export const NEEDS = {
   build: [],
   demo: SERVER,
   fast: ['my_print_defaults', 'mysql', 'mysql_config_editor', 'promtool'],
-  soak: SERVER,
-  bench: [...SERVER, 'sysbench', 'mariadb-slap', 'taskset'],
+  soak: ['mysqld'],
+  bench: [...SERVER, 'mysqld', 'openssl', 'sysbench', 'taskset'],
   cluster: [...SERVER, 'munged', 'slurmctld', 'slurmd', 'sbatch', 'libslurmfull.so'],
   topologies: [...SERVER, 'libgalera_smm.so', 'mysqld', 'mysqlrouter', 'prometheus'],
   test: [

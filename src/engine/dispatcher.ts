@@ -11,6 +11,7 @@ import type { Script } from '../workload/script.js';
 import { Counters } from '../workload/values/value.js';
 import { Execution, type ExecutionContext } from './execution.js';
 import { Heartbeat } from './heartbeat.js';
+import { sentAsText } from './hints.js';
 import type { ShardParts } from './parts.js';
 import { Pools } from './pools.js';
 import type { ShardPlan } from './shard.js';
@@ -68,6 +69,7 @@ export class Dispatcher {
       rests: ({ attempt, failed }) => parts.outages.judge(attempt, !failed, parts.nowMs()),
       failed: (execution, line, error) => this.failed(execution, line, error),
       caught: ({ script }, line, error) => parts.ledger.caught(script.name, line, error),
+      notPrepared: (error) => parts.warn(sentAsText(error)),
       finished: (execution) => this.finished(execution),
     };
   }

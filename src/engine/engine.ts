@@ -7,7 +7,7 @@ import type { Interval } from '../stats/interval.js';
 import { Counters } from '../workload/values/value.js';
 import { isTraffic, type Workload } from '../workload/workload.js';
 import { Dispatcher } from './dispatcher.js';
-import { missingTablesHint, preparedLimitHint } from './hints.js';
+import { missingTablesHint } from './hints.js';
 import { Ledger } from './ledger.js';
 import type { Pools } from './pools.js';
 import { lengthMs, Schedule } from './schedule.js';
@@ -67,7 +67,7 @@ export class Engine implements Shard {
       deadline: (atMs) => this.timer.ringBy(atMs),
       quiet: (nowMs) => (this.phase !== 'running' || this.schedule.remaining <= 0) && this.timer.ringBy(nowMs),
       statementFailed: ({ code }) => {
-        const hint = missingTablesHint(workload, code) ?? preparedLimitHint(code);
+        const hint = missingTablesHint(workload, code);
         if (hint) warn(hint);
       },
     });
@@ -101,6 +101,7 @@ export class Engine implements Shard {
     this.phase = 'running';
     this.dispatcher.heartbeat?.start();
     this.tick();
+    if (this.phase === 'running' && !this.settings.unpaced) this.timer.sharpen();
   }
 
   change(settings: Settings, paused: boolean, atMs: number): void {
@@ -223,7 +224,7 @@ export class Engine implements Shard {
     if (this.phase === 'running') this.dueUntilMs = this.schedule.nextDueMs(nowMs);
     this.phase = 'closed';
     this.closedMs = nowMs;
-    this.timer.cancel();
+    this.timer.close();
     this.pools.close(this.dispatcher.heartbeat?.finish()).then(() => this.listener.done(), this.listener.crashed);
   }
 }

@@ -5,7 +5,7 @@ import type { Queued } from '../base/queue.js';
 import type { Random } from '../base/random.js';
 import { LONGEST_TIMER_MS } from '../base/units.js';
 import type { Settings } from '../config/settings.js';
-import type { Connection, ReplyHandler } from '../db/session/connection.js';
+import type { Connection, PreparedHandler } from '../db/session/connection.js';
 import { queryCommand, useCommand } from '../db/wire/commands.js';
 import { SqlError } from '../db/wire/errors.js';
 import { QueryTemplate } from '../db/wire/template.js';
@@ -29,6 +29,8 @@ export interface ExecutionContext {
   /** Under `--force` more errors may follow. */
   failed(execution: Execution, line: number, error: SqlError): void;
   caught?(execution: Execution, line: number, error: SqlError): void;
+  /** The server would not prepare a statement, which goes as text. */
+  notPrepared?(error: SqlError): void;
   /** Called once unless it is abandoned, and never before `start` has returned. */
   finished(execution: Execution): void;
   /** Sends a statement in the execution's place, to look at it or at its rows. */
@@ -43,7 +45,7 @@ const USE: Effect[] = [{ kind: 'use' }];
  * One script from its due time to its end. This is the hot path: it runs on callbacks, so that a statement costs
  * no promise.
  */
-export class Execution implements Queued<Execution>, ReplyHandler {
+export class Execution implements Queued<Execution>, PreparedHandler {
   previous: Execution | undefined;
   next: Execution | undefined;
   /** When the engine saw that it was due, and when it got its connection. */
@@ -64,6 +66,7 @@ export class Execution implements Queued<Execution>, ReplyHandler {
   /** The timer of a sleep. */
   timer: NodeJS.Timeout | undefined;
   private effects: readonly Effect[] | undefined;
+  private preparing: Query | undefined;
 
   constructor(
     readonly context: ExecutionContext,
@@ -95,6 +98,17 @@ export class Execution implements Queued<Execution>, ReplyHandler {
     if (error) this.fail(this.cursor.line, error);
     const stops = error && (!this.context.settings.force || this.connection.lost);
     if (stops || !this.proceed()) this.finish();
+  }
+
+  notPrepared(error: SqlError): void {
+    if (this.over) return;
+    this.context.notPrepared?.(error);
+    try {
+      this.sendText(this.preparing as Query);
+    } catch (thrown) {
+      this.badValue(thrown);
+      this.finish();
+    }
   }
 
   fail(line: number, error: SqlError): void {
@@ -155,10 +169,14 @@ export class Execution implements Queued<Execution>, ReplyHandler {
       if (action) this.perform(action);
       return action !== undefined;
     } catch (error) {
-      const message = error instanceof Failure ? error.problems[0]?.message : undefined;
-      this.fail(this.cursor.line, new SqlError('bad_value', message ?? messageOf(error)));
+      this.badValue(error);
       return false;
     }
+  }
+
+  private badValue(error: unknown): void {
+    const message = error instanceof Failure ? error.problems[0]?.message : undefined;
+    this.fail(this.cursor.line, new SqlError('bad_value', message ?? messageOf(error)));
   }
 
   private perform(action: Action): void {
@@ -179,7 +197,7 @@ export class Execution implements Queued<Execution>, ReplyHandler {
   }
 
   private query(query: Query): void {
-    const { connection, cursor, context, script } = this;
+    const { connection, cursor, context } = this;
     if (query.effects.length > 0) this.sending(query.effects, () => cursor.write(query, this.quoter()));
     if (context.intercept) {
       const answer = (error?: SqlError): void => this.onReply(error);
@@ -189,11 +207,14 @@ export class Execution implements Queued<Execution>, ReplyHandler {
     if (context.settings.prepared && query.preparable && this.mayPrepare()) {
       const values: Literal[] = [];
       const sql = cursor.bind(query, values);
-      if (values.length <= MAX_PARAMETERS) {
-        connection.execute(sql, values, this);
-        return;
-      }
+      this.preparing = query;
+      if (values.length <= MAX_PARAMETERS && connection.execute(sql, values, this)) return;
     }
+    this.sendText(query);
+  }
+
+  private sendText(query: Query): void {
+    const { connection, cursor, script } = this;
     if (query.template) {
       query.parts ??= new QueryTemplate(query.template.texts, script.encoding);
       const quick = (query.parts as QueryTemplate).command(query.template.gaps, cursor);

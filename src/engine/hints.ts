@@ -1,4 +1,6 @@
 import type { Problem } from '../base/problem.js';
+import { CANNOT_PREPARE } from '../db/session/connection.js';
+import type { SqlError } from '../db/wire/errors.js';
 import type { Workload } from '../workload/workload.js';
 
 const MISSING: Record<string, Problem> = {
@@ -13,10 +15,11 @@ export function missingTablesHint(workload: Pick<Workload, 'scripts'>, code: str
   return problem && workload.scripts.some(({ stage }) => stage === 'prepare') ? problem : undefined;
 }
 
-export function preparedLimitHint(code: string): Problem | undefined {
-  if (code !== '1461') return undefined;
+export function sentAsText({ code }: SqlError): Problem {
+  if (code === CANNOT_PREPARE)
+    return { message: 'the server cannot prepare some of the statements (1295), so those go as text' };
   return {
-    message: 'the server holds as many prepared statements as max_prepared_stmt_count allows',
-    hint: 'Raise it on the server, lower --connections, or leave out --prepared.',
+    message: 'the server holds as many prepared statements as max_prepared_stmt_count allows, so others go as text',
+    hint: 'Raise it on the server, or lower --connections.',
   };
 }

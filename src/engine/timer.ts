@@ -1,24 +1,42 @@
+import { performance } from 'node:perf_hooks';
 import { LONGEST_TIMER_MS } from '../base/units.js';
+import { ClockThread } from './clock-thread.js';
 
-/** The engine's one timer. It rings once, at the earliest time that it has been asked for. */
+const NEVER = Number.POSITIVE_INFINITY;
+/** Waking costs more than a script does. So on average it rings at most this often, and at higher rates scripts share a ring. */
+const GAP_MS = 0.8;
+/** This many rings may come closer together, as random arrivals do. */
+const BURST = 20;
+/** The way from the clock thread to here takes time, so it is asked to wake sooner: by as much as makes one wake in five early. */
+const LEAD = { upMs: 0.002, downMs: 0.008, mostMs: 0.4 };
+
+/** The engine's one timer. It rings once, at the earliest time that it has been asked for, and never before. */
 export class Timer {
   private timer: NodeJS.Timeout | undefined;
   private immediate: NodeJS.Immediate | undefined;
-  private setForMs = Number.POSITIVE_INFINITY;
-  private rangForMs = Number.POSITIVE_INFINITY;
+  private thread: ClockThread | undefined;
+  private setForMs = NEVER;
+  private rangForMs = NEVER;
+  /** When the rings so far would have ended, one gap after another. */
+  private spentMs = 0;
+  private leadMs = 0.05;
+  private led = false;
 
   constructor(
     private readonly nowMs: () => number,
     private readonly onRing: () => void,
   ) {}
 
+  /** From now on it keeps time to a fraction of a millisecond, which takes a thread. */
+  sharpen(): void {
+    this.thread ??= new ClockThread(this.woken);
+  }
+
   ringBy(atMs: number): void {
     if (atMs >= this.setForMs) return;
-    this.cancel();
-    const nowMs = this.nowMs();
-    this.setForMs = Math.max(atMs, nowMs);
-    if (atMs <= nowMs) this.immediate = setImmediate(this.ring);
-    else this.timer = setTimeout(this.ring, Math.min(Math.ceil(atMs - nowMs), LONGEST_TIMER_MS));
+    this.setForMs = atMs;
+    // While it rings it is asked again and again, and is set once at the end.
+    if (this.rangForMs === NEVER) this.set(true);
   }
 
   /** Whether it is ringing now, and more than this late. */
@@ -26,20 +44,50 @@ export class Timer {
     return nowMs - this.rangForMs > byMs;
   }
 
-  cancel(): void {
-    clearTimeout(this.timer);
-    clearImmediate(this.immediate);
-    this.timer = undefined;
-    this.immediate = undefined;
-    this.setForMs = Number.POSITIVE_INFINITY;
+  close(): void {
+    this.clear();
+    this.thread?.close();
+    this.setForMs = NEVER;
   }
 
-  private readonly ring = (): void => {
-    this.rangForMs = this.setForMs;
+  private set(mayLead: boolean): void {
+    this.clear();
+    const nowMs = this.nowMs();
+    this.setForMs = Math.max(this.setForMs, nowMs);
+    const waitMs = this.setForMs - nowMs;
+    if (waitMs === 0 && !this.thread?.ready) this.immediate = setImmediate(this.woken);
+    else if (!this.thread?.ready) this.timer = setTimeout(this.woken, Math.min(Math.ceil(waitMs), LONGEST_TIMER_MS));
+    else {
+      const restMs = this.spentMs - BURST * GAP_MS - nowMs;
+      this.led = mayLead && waitMs > Math.max(restMs, this.leadMs);
+      if (waitMs === 0 && restMs <= 0) this.immediate = setImmediate(this.woken);
+      else this.thread.wakeAt(performance.now() + Math.max(restMs, waitMs - (this.led ? this.leadMs : 0)));
+    }
+  }
+
+  private clear(): void {
+    if (this.timer) clearTimeout(this.timer);
+    if (this.immediate) clearImmediate(this.immediate);
     this.timer = undefined;
     this.immediate = undefined;
-    this.setForMs = Number.POSITIVE_INFINITY;
+    this.led = false;
+  }
+
+  private readonly woken = (): void => {
+    if (this.setForMs === NEVER) return;
+    const nowMs = this.nowMs();
+    const early = nowMs < this.setForMs;
+    if (this.led) this.leadMs = Math.max(0, Math.min(this.leadMs + (early ? -LEAD.downMs : LEAD.upMs), LEAD.mostMs));
+    if (early) {
+      this.set(false);
+      return;
+    }
+    this.clear();
+    this.spentMs = Math.min(Math.max(this.spentMs, nowMs), nowMs + BURST * GAP_MS) + GAP_MS;
+    this.rangForMs = this.setForMs;
+    this.setForMs = NEVER;
     this.onRing();
-    this.rangForMs = Number.POSITIVE_INFINITY;
+    this.rangForMs = NEVER;
+    if (this.setForMs !== NEVER) this.set(true);
   };
 }

@@ -67,11 +67,32 @@ class Compiler {
       }
     }
     while (this.loops.length > 0) this.end(0);
+    this.checkParallel();
     if (script.stage || (script.qpm !== undefined && !this.said.has('weight'))) script.weight = 0;
     if (!script.placed && script.onlyReads && !script.stage) script.on = 'reader';
     // Of a JavaScript script, only its own word is known.
     if (isProgram(script.name) && script.on === 'reader') script.onlyReads = true;
     return script;
+  }
+
+  /** Each pass has a session of its own, which nothing before or after the loop could share. */
+  private checkParallel(): void {
+    const { steps, stage, path } = this.script;
+    for (const [at, step] of steps.entries()) {
+      if (step.kind !== 'repeat' || !step.parallel) continue;
+      if (
+        at === 0 &&
+        step.exit === steps.length &&
+        step.count.constant !== undefined &&
+        (stage === 'prepare' || stage === 'teardown')
+      )
+        continue;
+      this.surroundings.problems.push({
+        where: `${path}:${step.line}`,
+        message: 'a repeat in parallel must have a fixed count, and hold all of a prepare or teardown script',
+        hint: 'Move what stands outside it into the loop, or into another script.',
+      });
+    }
   }
 
   private directive(text: string, line: number): void {
@@ -164,10 +185,18 @@ class Compiler {
   }
 
   private repeat(text: string, line: number): void {
-    const [, source = '', name] = /^(.*?)(?:\s+as\s+([a-z_]\w*))?$/is.exec(text) ?? [];
+    const [, source = '', name, parallel] = /^(.*?)(?:\s+as\s+([a-z_]\w*))?(\s+in\s+parallel)?$/is.exec(text) ?? [];
     const { steps } = this.script;
     const loop = { start: steps.length, draws: this.draws, namesOutside: this.names };
-    const step: Repeat = { kind: 'repeat', line, count: constant(0), slot: this.slots, exit: 0 };
+    const step: Repeat = {
+      kind: 'repeat',
+      line,
+      count: constant(0),
+      first: 1,
+      parallel: parallel !== undefined,
+      slot: this.slots,
+      exit: 0,
+    };
     steps.push(step);
     this.loops.push(loop);
     this.names = new Map(this.names);

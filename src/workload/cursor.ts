@@ -46,7 +46,7 @@ export class Cursor implements Scope {
         const value = step.expression.draw(this);
         slots[step.slot] = this.onDraw ? this.onDraw(step, value) : value;
       } else if (step.kind === 'repeat') {
-        slots[step.slot] = 1;
+        slots[step.slot] = step.first;
         slots[step.slot + 1] = Math.min(toWhole(step.count.draw(this), 0), this.mostPasses);
         if (slots[step.slot + 1] === 0) this.at = step.exit;
       } else if (step.kind === 'end') {

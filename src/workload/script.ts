@@ -29,6 +29,10 @@ export interface Repeat {
   kind: 'repeat';
   line: number;
   count: Expression;
+  /** The number of its first pass. */
+  first: number;
+  /** It holds all of a stage's script, and its passes may run side by side. */
+  parallel: boolean;
   /** Holds the number of the pass; the next slot holds the count. */
   slot: number;
   /** The number of the first step after the loop. */

@@ -2,7 +2,7 @@
 -- connsim: define tables = 1
 -- connsim: define table_size = 10000
 -- connsim: define engine = 'InnoDB'
--- connsim: repeat tables as n
+-- connsim: repeat tables as n in parallel
 DROP TABLE IF EXISTS sbtest:n;
 CREATE TABLE sbtest:n (
   id INTEGER NOT NULL AUTO_INCREMENT,

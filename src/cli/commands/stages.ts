@@ -1,4 +1,5 @@
 import { badInput, EXIT } from '../../base/problem.js';
+import { runsInParallel } from '../../tasks/stages/runner.js';
 import { runStage } from '../../tasks/stages/stage.js';
 import type { Stage } from '../../workload/script.js';
 import { loadWorkload } from '../../workload/workload.js';
@@ -16,6 +17,11 @@ function stageCommand(stage: Stage): Command {
         `${workload.directory} has no ${stage} stage`,
         `Begin a script with -- connsim: stage ${stage}, or name another workload with --workload or --sql-dir.`,
       );
+    }
+    const staged = workload.scripts.filter((script) => script.stage === stage);
+    if (invocation.settings.connections > 1 && invocation.flagged.has('connections') && !staged.some(runsInParallel)) {
+      const message = `this ${stage} stage runs on one connection, whatever --connections says`;
+      terminal.warn({ message, hint: 'Tables are filled side by side by -- connsim: repeat N as NAME in parallel.' });
     }
     const statements = await withServer(invocation, (settings) => runStage(settings, workload, stage, terminal));
     if (invocation.settings.json) terminal.json({ stage, statements });

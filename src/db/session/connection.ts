@@ -23,6 +23,11 @@ export interface ReplyHandler {
   onReply(error: SqlError | undefined): void;
 }
 
+export interface PreparedHandler extends ReplyHandler {
+  /** Called in place of `onReply` when the server will not prepare the statement. Nothing has run. */
+  notPrepared(error: SqlError): void;
+}
+
 export type TypeCast = Exclude<QueryOptions['typeCast'], boolean | undefined>;
 
 export interface Decoded {
@@ -31,6 +36,10 @@ export interface Decoded {
 }
 
 const MAX_PREPARED = 256;
+export const CANNOT_PREPARE = '1295';
+const TOO_MANY_PREPARED = '1461';
+/** A server that holds all the statements it may is not asked again for this long. */
+const FULL_FOR_MS = 10_000;
 const CLOSE_WAIT_MS = 500;
 
 /** One session with a server. It carries one command at a time. */
@@ -59,7 +68,9 @@ export class Connection implements Receiver {
   private handler: ReplyHandler | undefined;
   /** Who reads the reply: our reader, mysql2, or both. */
   private readers: 'own' | 'driver' | 'both' = 'own';
-  private prepared: Map<string, wire.Prepared> | undefined;
+  /** Null for a statement that the server cannot prepare. */
+  private prepared: Map<string, wire.Prepared | null> | undefined;
+  private fullUntilMs = 0;
 
   constructor(
     private readonly link: Link,
@@ -99,12 +110,17 @@ export class Connection implements Receiver {
     if (this.begin(handler, wire.packetsIn(command.length), toPrepare)) this.link.write(command);
   }
 
-  /** Runs a statement with a `?` for each value, and prepares it first if this session has not. */
-  execute(sql: string, values: readonly Literal[], handler: ReplyHandler): void {
+  /**
+   * Runs a statement with a `?` for each value, and prepares it first if this session has not. Gives false, and sends
+   * nothing, if the server is known to refuse that.
+   */
+  execute(sql: string, values: readonly Literal[], handler: PreparedHandler): boolean {
     this.prepared ??= new Map();
     const known = this.prepared.get(sql);
+    if (known === null || (!known && performance.now() < this.fullUntilMs)) return false;
     if (known) this.send(wire.executeCommand(known, values), handler);
     else this.prepareAndExecute(this.prepared, sql, values, handler);
+    return true;
   }
 
   /** `send` as a promise, which rejects with a `SqlError`. */
@@ -216,20 +232,26 @@ export class Connection implements Receiver {
   }
 
   private prepareAndExecute(
-    cache: Map<string, wire.Prepared>,
+    cache: Map<string, wire.Prepared | null>,
     sql: string,
     values: readonly Literal[],
-    handler: ReplyHandler,
+    handler: PreparedHandler,
   ): void {
-    for (const [oldest, { id }] of cache) {
+    for (const [oldest, statement] of cache) {
       if (cache.size < MAX_PREPARED || this.lost) break;
       cache.delete(oldest);
-      this.link.write(wire.closeCommand(id));
+      if (statement) this.link.write(wire.closeCommand(statement.id));
     }
     const onReply = (error: SqlError | undefined): void => {
-      if (!error) cache.set(sql, { id: this.reader.statementId, types: [] });
-      if (error) handler.onReply(error);
-      else this.execute(sql, values, handler);
+      if (!error) {
+        cache.set(sql, { id: this.reader.statementId, types: [] });
+        this.execute(sql, values, handler);
+        return;
+      }
+      if (error.code === CANNOT_PREPARE) cache.set(sql, null);
+      else if (error.code === TOO_MANY_PREPARED) this.fullUntilMs = performance.now() + FULL_FOR_MS;
+      if (error.code === CANNOT_PREPARE || error.code === TOO_MANY_PREPARED) handler.notPrepared(error);
+      else handler.onReply(error);
     };
     this.send(wire.prepareCommand(sql), { onReply }, true);
   }

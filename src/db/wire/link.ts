@@ -1,6 +1,7 @@
 import { writeSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import type { Driver, Parser } from './driver.js';
+import { readInto } from './tls-tap.js';
 
 export type Endpoint = { name: string } & ({ path: string } | { host: string; port: number });
 
@@ -24,6 +25,7 @@ export class Link {
   toDriver: (bytes: Buffer) => void = () => {};
   private direct: Receiver | undefined;
   private driver: Driver | undefined;
+  private secure: Socket | undefined;
   private descriptor = -1;
 
   constructor(endpoint: Endpoint, localAddress: string | undefined) {
@@ -53,6 +55,12 @@ export class Link {
     if (driver._inflatedPacketsParser || driver.stream !== this.socket) {
       const execute = (bytes: Buffer): void => receiver.receive(bytes, bytes.length);
       driver[slot] = Object.create(parser, { execute: { value: execute } });
+      if (driver._inflatedPacketsParser) return;
+      this.secure = driver.stream;
+      readInto(driver.stream, incoming, (size) => {
+        receiver.receive(incoming, size);
+        return true;
+      });
     } else {
       this.direct = receiver;
       this.descriptor = (this.socket as Socket & { _handle?: { fd: number } })._handle?.fd ?? -1;
@@ -70,6 +78,10 @@ export class Link {
         // The socket is full or broken. The stream waits for room, or reports the cause.
       }
       if (written === command.length) return;
+    }
+    if (this.secure) {
+      this.secure.write(Buffer.from(command));
+      return;
     }
     this.driver?._resetSequenceId();
     this.driver?.write(Buffer.from(command.subarray(written)));

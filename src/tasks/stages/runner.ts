@@ -10,7 +10,7 @@ import { rollBack } from '../../engine/clean-up.js';
 import { Execution, type ExecutionContext } from '../../engine/execution.js';
 import type { ScriptApi } from '../../workload/api.js';
 import type { Script } from '../../workload/script.js';
-import { Counters } from '../../workload/values/value.js';
+import { Counters, constant, toNumber } from '../../workload/values/value.js';
 import type { Workload } from '../../workload/workload.js';
 import { dryWalk } from './dry-walk.js';
 import { OwnTables } from './own-tables.js';
@@ -22,6 +22,29 @@ export interface StageListener {
   warn(problem: Problem): void;
 }
 
+/** One session's work: a script, or one pass of its parallel loop. */
+interface Part {
+  script: Script;
+  number: number;
+}
+
+export function runsInParallel({ steps: [first] }: Script): boolean {
+  return first?.kind === 'repeat' && first.parallel;
+}
+
+function* partsOf(script: Script): Generator<Part> {
+  const [loop, ...rest] = script.steps;
+  if (loop?.kind !== 'repeat' || !loop.parallel) yield { script, number: 0 };
+  else {
+    for (let pass = 1; pass <= toNumber(loop.count.constant ?? 0); pass++) {
+      yield {
+        script: { ...script, steps: [{ ...loop, first: pass, count: constant(pass) }, ...rest] },
+        number: pass - 1,
+      };
+    }
+  }
+}
+
 /** Runs a stage's scripts one after another. Each has a fresh session, as it would under the client. */
 export class StageRunner implements ExecutionContext {
   readonly counters = new Counters();
@@ -30,7 +53,12 @@ export class StageRunner implements ExecutionContext {
   /** Statements that failed under `--force`. */
   errors = 0;
   private total = 0;
-  private current!: { script: Script; tables: OwnTables; resolve(): void; reject(error: unknown): void };
+  private readonly underWay = new Map<
+    Execution,
+    { tables: OwnTables; resolve(): void; reject(error: unknown): void }
+  >();
+  /** What has ended the stage. The other sessions send nothing more. */
+  private failure: { error: unknown } | undefined;
 
   constructor(
     readonly settings: Settings,
@@ -45,14 +73,14 @@ export class StageRunner implements ExecutionContext {
     const { statements, targets } = dryWalk(scripts, this.settings.seed);
     this.total = statements;
     // All at the start, so that a refusal at the last table does not come after the first was dropped.
-    await this.connected(undefined, async (connection) => {
+    await withSession(await this.listener.connect(), undefined, async (connection) => {
       for (const { target, where } of targets) await new OwnTables(connection).claim(target, where);
     });
-    for (const script of scripts) await this.connected(script.path, (connection) => this.perform(script, connection));
+    for (const script of scripts) await this.runParts(script);
   }
 
-  answered(): void {
-    this.listener.progress(this.current.script, ++this.statements, Math.max(this.total, this.statements));
+  answered({ script }: Execution): void {
+    this.listener.progress(script, ++this.statements, Math.max(this.total, this.statements));
   }
 
   failed(execution: Execution, line: number, error: SqlError): void {
@@ -62,8 +90,8 @@ export class StageRunner implements ExecutionContext {
     else this.giveUp(execution, new Failure(EXIT.failed, [problem]));
   }
 
-  finished(): void {
-    this.current.resolve();
+  finished(execution: Execution): void {
+    this.underWay.get(execution)?.resolve();
   }
 
   intercept(execution: Execution, sql: string, line: number): Promise<void> {
@@ -72,7 +100,34 @@ export class StageRunner implements ExecutionContext {
     return this.guarded(execution, sql, `${script.path}:${line}`, send);
   }
 
-  private async perform(script: Script, connection: Connection): Promise<void> {
+  /** On up to `--connections` sessions at a time, or on as many as the server gives. */
+  private async runParts(script: Script): Promise<void> {
+    const running = new Set<Promise<void>>();
+    for (const part of partsOf(script)) {
+      while (running.size >= this.settings.connections) await Promise.race(running);
+      let connection: Connection | undefined;
+      while (!connection && !this.failure) {
+        const others = [...running];
+        try {
+          connection = await this.listener.connect();
+        } catch (error) {
+          if (others.length === 0) throw error;
+          await Promise.race(others);
+        }
+      }
+      if (!connection) break;
+      const work: Promise<void> = withSession(connection, script.path, (own) => this.perform(part, own))
+        .catch((error: unknown) => {
+          this.failure ??= { error };
+        })
+        .finally(() => running.delete(work));
+      running.add(work);
+    }
+    await Promise.all(running);
+    if (this.failure) throw this.failure.error;
+  }
+
+  private async perform({ script, number }: Part, connection: Connection): Promise<void> {
     const { path, program } = script;
     const guardedApi = (api: ScriptApi): ScriptApi => {
       // The guard's own queries share the connection, so calls must take turns with them too.
@@ -85,14 +140,15 @@ export class StageRunner implements ExecutionContext {
       return { ...api, query };
     };
     const staged = program ? { ...script, program: (api: ScriptApi) => program(guardedApi(api)) } : script;
-    const execution = new Execution(this, staged, new Random(this.settings.seed, script.name), 0);
+    const execution = new Execution(this, staged, new Random(this.settings.seed, script.name, number), 0);
     const warn = (problem: Problem): void => this.listener.warn(problem);
     try {
       await new Promise<void>((resolve, reject) => {
-        this.current = { script, tables: new OwnTables(connection), resolve, reject };
+        this.underWay.set(execution, { tables: new OwnTables(connection), resolve, reject });
         execution.start(connection);
       });
     } finally {
+      this.underWay.delete(execution);
       // A call that a JavaScript script did not await may still be under way.
       await (connection.busy ? Promise.reject() : rollBack(execution, warn)).catch(() => {
         for (const xid of execution.changes?.ownPrepared(connection) ?? []) warn(stillPrepared(xid));
@@ -102,28 +158,33 @@ export class StageRunner implements ExecutionContext {
 
   /** Neither `--force` nor a script's own `catch` carries on past a refusal. */
   private guarded<T>(execution: Execution, sql: string, where: string, send: () => Promise<T>): Promise<T> {
-    if (execution.over) return Promise.reject(new SqlError('script_ended', 'the script has ended'));
-    return this.current.tables.guard(sql, where, send).catch((error: unknown) => {
+    const own = this.underWay.get(execution);
+    if (this.failure) this.giveUp(execution, this.failure.error);
+    if (!own || execution.over) return Promise.reject(new SqlError('script_ended', 'the script has ended'));
+    return own.tables.guard(sql, where, send).catch((error: unknown) => {
       if (error instanceof Failure) this.giveUp(execution, error);
       throw error;
     });
   }
 
-  private giveUp(execution: Execution, failure: Failure): void {
+  private giveUp(execution: Execution, failure: unknown): void {
     execution.abandon();
     execution.failed = true;
-    this.current.reject(failure);
+    this.underWay.get(execution)?.reject(failure);
   }
+}
 
-  private async connected(where: string | undefined, work: (connection: Connection) => Promise<void>): Promise<void> {
-    const connection = await this.listener.connect();
-    try {
-      await work(connection);
-    } catch (error) {
-      throw error instanceof SqlError ? new Failure(EXIT.failed, [explain(error, where)]) : error;
-    } finally {
-      await connection.close();
-    }
+async function withSession(
+  connection: Connection,
+  where: string | undefined,
+  work: (connection: Connection) => Promise<void>,
+): Promise<void> {
+  try {
+    await work(connection);
+  } catch (error) {
+    throw error instanceof SqlError ? new Failure(EXIT.failed, [explain(error, where)]) : error;
+  } finally {
+    await connection.close();
   }
 }
 

@@ -10,6 +10,7 @@ import type { Connection } from '../../db/session/connection.js';
 import { SqlError } from '../../db/wire/errors.js';
 import { cleanUp, needsCleanUp } from '../../engine/clean-up.js';
 import { Execution, type ExecutionContext } from '../../engine/execution.js';
+import { sentAsText } from '../../engine/hints.js';
 import type { Cursor } from '../../workload/cursor.js';
 import type { Script } from '../../workload/script.js';
 import { Counters, Fragment, type Value } from '../../workload/values/value.js';
@@ -74,6 +75,7 @@ export class Trials {
         defines: this.defines,
         counters: new Counters(undefined, set),
         answered: () => {},
+        notPrepared: (error) => this.warn(sentAsText(error)),
         failed: (_execution, _line, error) => Object.assign(attempt, { error: attempt.error ?? error }),
         finished: () => {
           attempt.seconds = (performance.now() - execution.startMs) / 1000;

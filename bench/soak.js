@@ -1,13 +1,13 @@
-// npm run soak [-- MINUTES]: inserts at 300,000 a minute through a relay, with a fault every 30 s. Linux only.
+// npm run soak [-- MINUTES]: inserts into MySQL over TLS, through a relay, with a fault every 30 s. Linux only.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Relay } from '../test/support/relay.js';
 import { until } from '../test/support/scratch.js';
-import { Server } from '../test/support/server.js';
+import { MysqlServer } from '../test/support/server.js';
 import { CONNSIM, median, verdict, Watched } from './support.js';
 
 const minutes = Number(process.argv[2] ?? 20);
-const QPM = 300_000;
-const server = await Server.start(['--innodb-log-file-size=96M']);
+const QPM = 120_000;
+const server = await MysqlServer.start(['--innodb-redo-log-capacity=256M', '--skip-log-bin']);
 const relay = await Relay.start(server);
 await server.query('CREATE TABLE test.soak (id BIGINT PRIMARY KEY)');
 
@@ -23,6 +23,8 @@ const flags = [
   '--acquire-timeout=3s',
   '--connect-timeout=1s',
   '--max-lifetime=2m',
+  '--ssl-mode=REQUIRED',
+  '--heartbeat',
 ];
 const run = await new Watched([node, '--require=./leftovers.cjs', ...command, ...relay.flags, ...flags], {
   'sql/insert.sql': '-- connsim: let id = sequence()\nINSERT INTO soak VALUES (:id)',
@@ -71,6 +73,16 @@ const FAULTS = {
       () => server.query('LOCK TABLES test.soak WRITE'),
       () => server.query('UNLOCK TABLES'),
     ),
+  'frozen server': () =>
+    forAWhile(
+      () => server.freeze(),
+      () => server.thaw(),
+    ),
+  'backup lock': () =>
+    forAWhile(
+      () => server.query('FLUSH TABLES WITH READ LOCK'),
+      () => server.query('UNLOCK TABLES'),
+    ),
   suspend: () =>
     forAWhile(
       () => run.child.kill('SIGSTOP'),
@@ -78,6 +90,9 @@ const FAULTS = {
     ),
 };
 
+const HARMLESS = ['kill connections', 'kill queries', 'suspend'];
+
+const injected = [];
 const startMs = performance.now();
 const samples = [];
 const sampler = setInterval(() => {
@@ -96,12 +111,14 @@ for (let round = 1; round < minutes * 2; round++) {
   console.log(
     `${round / 2} min: ${run.megabytes().toFixed(1)} MB, ${run.descriptors()} descriptors, ${parts.ok} ok; next: ${name}`,
   );
+  const fromSeconds = (performance.now() - startMs) / 1000;
   await fault();
+  injected.push({ name, fromSeconds, toSeconds: (performance.now() - startMs) / 1000 });
   await sleep(5000);
   peak = run.megabytes('VmHWM');
 }
 
-const { scripts, outages } = JSON.parse((await run.ended).stdout);
+const { scripts, outages, heartbeat } = JSON.parse((await run.ended).stdout);
 clearInterval(sampler);
 const { scheduled, ...parts } = scripts;
 const rows = await server.value('SELECT COUNT(*) FROM test.soak');
@@ -119,6 +136,27 @@ verdict(
 verdict(
   rows >= scripts.ok && rows <= scripts.ok + scripts.error + scripts.timeout + scripts.cancelled,
   `${rows} rows for ${scripts.ok} ok inserts`,
+);
+const listed = injected.map(({ name, fromSeconds, toSeconds }) => ({
+  name,
+  seconds: toSeconds - fromSeconds,
+  found: outages.filter(({ start_seconds }) => start_seconds > fromSeconds - 2 && start_seconds < fromSeconds + 25),
+}));
+for (const name of Object.keys(FAULTS)) {
+  const own = listed.filter((fault) => fault.name === name);
+  const told = own.map(
+    ({ seconds, found }) =>
+      `${seconds.toFixed(1)} s as ${found.map((one) => `${one.kind} ${one.seconds.toFixed(1)} s`).join(' and ') || 'none'}`,
+  );
+  verdict(
+    own.every(({ found }) => found.length === Number(!HARMLESS.includes(name))),
+    `${name}: ${told.join(', ')}`,
+  );
+}
+verdict(listed.flatMap(({ found }) => found).length === outages.length, 'no other outage is listed');
+verdict(
+  heartbeat.lost === 0 && heartbeat.acknowledged > 0,
+  `${heartbeat.lost} of ${heartbeat.acknowledged} beats lost`,
 );
 verdict(peak < 150, `peak memory ${peak.toFixed(0)} MB`);
 verdict(growth < 0.05, `memory grew by ${(growth * 100).toFixed(1)}% after the first quarter`);

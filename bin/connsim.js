@@ -8,5 +8,8 @@ setFlagsFromString('--semi-space-growth-factor=1');
 // By default the heap may grow fourfold between collections, which turns each outage's queue into lasting memory.
 setFlagsFromString('--heap-growing-percent=30');
 
+// V8 would compact the heap three times some 8 s after the start, with pauses of up to 16 ms that a short run's p99 shows.
+setFlagsFromString('--gc-memory-reducer-start-delay-ms=600000');
+
 const { main } = await import('../dist/cli/main.js');
 await main(process.argv.slice(2));

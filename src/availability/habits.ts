@@ -1,9 +1,10 @@
-import { countsUpTo, emptyHistogram, observe, quantileMs } from '../stats/histogram.js';
+import { bucketOf, countsUpTo, emptyHistogram, observe, quantileMs } from '../stats/histogram.js';
 
 /** The share that fails is taken from about this many of the latest executions. */
 const REMEMBERED = 200;
 /** Differences below this are the machine's noise. */
 const SHORTEST_MS = 10;
+const SHORTEST_BUCKET = bucketOf(SHORTEST_MS);
 /** A statement is compared with history as if it had waited this much less. */
 const LEEWAY = 1.5;
 /** Beyond the slowest that was seen, the chance is taken to fall with at most this power of the time. */
@@ -42,7 +43,8 @@ export class Habits {
     this.runs = this.runs * kept + 1;
     this.failures = this.failures * kept + Number(failed);
     this.sinceWrite++;
-    observe(this.slowest, Math.max(slowestMs, SHORTEST_MS));
+    if (slowestMs > SHORTEST_MS) observe(this.slowest, slowestMs);
+    else observe(this.slowest, SHORTEST_MS, SHORTEST_BUCKET);
   }
 
   /** The surprise of one more failure in a row. Each makes the next likelier. */

@@ -19,6 +19,8 @@ const DOUBT = { ms: 500, surprise: 2 };
 /** Once writes are both done and refused, as behind a balancer, a refusal is for this long an error like any other. */
 const MIXED_MS = 10_000;
 
+const hasTrouble = ({ trouble }: Lane): boolean => trouble !== undefined;
+
 /** Why the servers should be asked about themselves. */
 export interface Worry {
   /** Whether it is an outage yet. */
@@ -66,7 +68,12 @@ export class OutageWatch {
     return this.lanes.some(({ trouble }) => trouble?.outage);
   }
 
+  get troubled(): boolean {
+    return this.lanes.some(hasTrouble);
+  }
+
   begin(work: Work, nowMs: number, forReplicas = false): Attempt {
+    this.attend(nowMs);
     let habits = this.habits.get(work.digest);
     if (!habits) {
       habits = new Habits();

@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import type { Invocation } from '../config/settings.js';
 import type { Terminal } from '../output/terminal.js';
 import { presentResult } from '../page/present.js';
@@ -21,6 +22,8 @@ export function performRun(
     await prepareDemo(settings, workload, terminal);
     const live = new LiveRun(settings, workload, { terminal, handleSignals, checkTables });
     attend?.(live.run);
+    // At a low rate the code that sends a script never gets hot, and would stay with the interpreter.
+    live.run.once('starting', () => setFlagsFromString('--always-sparkplug'));
     try {
       const result = await live.perform(onReady);
       await presentResult(result, settings, terminal);

@@ -1,15 +1,30 @@
 import { Worker } from 'node:worker_threads';
 import { monotonicMs } from './shard.js';
 
-/** It sleeps until the time in `deadline`, or until `turn` moves because that has changed. As text it starts sooner than a module. */
+/** A wake this near to its time is on time. */
+const NEAR_MS = 0.02;
+/** Where the shared times are: the wish, a guess at the one after it, and when the sleeper will next wake by itself. */
+const [WISH, GUESS, PLAN] = [0, 1, 2];
+
+/**
+ * `turn` moves with each wish. Having rung, it sleeps until the guess, and so need not be woken to hear of a wish that is
+ * no earlier. That saves half of its work at a steady rate. As text it starts sooner than a module.
+ */
 const SLEEPER = `
-const { parentPort, workerData: { turn, deadline } } = require('node:worker_threads');
-for (;;) {
+const { parentPort, workerData: { turn, times } } = require('node:worker_threads');
+for (let rung = -1, guess = 0; ; ) {
   const seen = Atomics.load(turn, 0);
+  const at = seen === rung ? guess : times[${WISH}];
   const [seconds, nanoseconds] = process.hrtime();
-  if (Atomics.wait(turn, 0, seen, deadline[0] - seconds * 1000 - nanoseconds / 1e6) !== 'timed-out') continue;
-  parentPort.postMessage(seen);
-  Atomics.wait(turn, 0, seen);
+  const ms = at - seconds * 1000 - nanoseconds / 1e6;
+  if (seen !== rung && ms <= ${NEAR_MS}) {
+    rung = seen;
+    guess = times[${GUESS}];
+    parentPort.postMessage(seen);
+  } else {
+    times[${PLAN}] = ms > 0 ? at : Infinity;
+    Atomics.wait(turn, 0, seen, ms > 0 ? ms : Infinity);
+  }
 }`;
 
 /**
@@ -20,20 +35,20 @@ export class ClockThread {
   /** Until it has started, and should it fail, the caller needs another timer. */
   ready = false;
   private readonly turn = new Int32Array(new SharedArrayBuffer(4));
-  private readonly deadline = new Float64Array(new SharedArrayBuffer(8));
+  private readonly times = new Float64Array(new SharedArrayBuffer(24));
   private readonly offsetMs = monotonicMs() - performance.now();
   private worker: Worker | undefined;
 
   /** `onWake` is also called when it fails. */
   constructor(onWake: () => void) {
-    const { turn, deadline } = this;
+    const { turn, times } = this;
     const fail = (): void => {
       this.ready = false;
       onWake();
     };
     try {
-      // Its first message, for the deadline of 0, says that it runs.
-      const worker = new Worker(SLEEPER, { eval: true, workerData: { turn, deadline }, env: {}, execArgv: [] });
+      // Its first message, for the wish of 0, says that it runs.
+      const worker = new Worker(SLEEPER, { eval: true, workerData: { turn, times }, env: {}, execArgv: [] });
       worker.on('error', fail).on('message', (seen: number) => {
         if (this.ready && seen === turn[0]) onWake();
         this.ready = this.worker !== undefined;
@@ -44,11 +59,13 @@ export class ClockThread {
     }
   }
 
-  /** Takes the place of any earlier wish. The time is by `performance.now()`. */
-  wakeAt(atMs: number): void {
-    this.deadline[0] = atMs + this.offsetMs;
-    Atomics.add(this.turn, 0, 1);
-    Atomics.notify(this.turn, 0);
+  /** Takes the place of any earlier wish. `thenMs` is a guess at the next. Times are by `performance.now()`. */
+  wakeAt(atMs: number, thenMs: number): void {
+    const { times, turn, offsetMs } = this;
+    times[WISH] = atMs + offsetMs;
+    times[GUESS] = thenMs + offsetMs;
+    Atomics.add(turn, 0, 1);
+    if ((times[PLAN] as number) > atMs + offsetMs + NEAR_MS) Atomics.notify(turn, 0);
   }
 
   close(): void {

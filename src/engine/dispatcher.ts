@@ -70,7 +70,7 @@ export class Dispatcher {
       failed: (execution, line, error) => this.failed(execution, line, error),
       caught: ({ script }, line, error) => parts.ledger.caught(script.name, line, error),
       notPrepared: (error) => parts.warn(sentAsText(error)),
-      finished: (execution) => this.finished(execution),
+      finished: (execution, onReply) => this.finished(execution, onReply),
     };
   }
 
@@ -97,10 +97,14 @@ export class Dispatcher {
     return this.running.first ? this.runLimitMs(this.running.first) : Number.POSITIVE_INFINITY;
   }
 
-  /** Only a script, a beat or a login that is under way can be overdue. */
+  /** Only a script, a beat or a login that is under way can be overdue, and with no trouble, no script that is younger than one look. */
   get nextLookMs(): number {
-    const underWay = this.running.first !== undefined || this.heartbeat !== undefined || this.pools.short;
-    return underWay ? this.lookedMs + LOOK_EVERY_MS : Number.POSITIVE_INFINITY;
+    const { first } = this.running;
+    const watchful =
+      this.heartbeat !== undefined || this.pools.short || (first !== undefined && this.parts.outages.troubled);
+    return (
+      (watchful ? this.lookedMs : Math.max(this.lookedMs, first?.startMs ?? Number.POSITIVE_INFINITY)) + LOOK_EVERY_MS
+    );
   }
 
   /** Whether there is no server, so that scripts can only queue. */
@@ -258,9 +262,10 @@ export class Dispatcher {
     this.listener.statementFailed(error);
   }
 
-  private finished(execution: Execution): void {
+  private finished(execution: Execution, onReply: boolean): void {
     const { ledger, outages } = this.parts;
-    const nowMs = this.parts.nowMs();
+    // The reply has just been stamped.
+    const nowMs = onReply ? execution.attempt.sentMs : this.parts.nowMs();
     this.running.remove(execution);
     if (execution.failed) ledger.failed(execution, 'error');
     else ledger.ok(execution, nowMs);

@@ -23,6 +23,8 @@ const MAX_BATCH = 1000;
 const LAST_CALL_MS = 500;
 /** While the server is down scripts can only queue, and waking for each one would cost a twentieth of a core. */
 const DOWN_TICK_MS = 20;
+/** A wake costs more than a script. Above this rate of its own, a shard wakes each millisecond for all that is due. */
+const FINE_UP_TO_QPM = 120_000;
 /** More scripts than a shard without a pace can send, for a restarted one to skip its sequences past. */
 const UNPACED_MOST_PER_MS = 1000;
 
@@ -101,7 +103,7 @@ export class Engine implements Shard {
     this.phase = 'running';
     this.dispatcher.heartbeat?.start();
     this.tick();
-    if (this.phase === 'running' && !this.settings.unpaced) this.timer.sharpen();
+    this.chooseClock();
   }
 
   change(settings: Settings, paused: boolean, atMs: number): void {
@@ -142,6 +144,7 @@ export class Engine implements Shard {
     if (this.phase === 'running' && this.schedule.wakeMs < this.nowMs()) this.admit(this.nowMs());
     const nowMs = this.closedMs ?? this.nowMs();
     const { pools, dispatcher } = this;
+    this.chooseClock();
     const hosts = pools.describeHosts(this.ledger.interval.hosts);
     const overdue = this.phase === 'opening' || this.phase === 'closed' ? 0 : dispatcher.look(nowMs);
     const workedMs = performance.eventLoopUtilization().active;
@@ -164,6 +167,11 @@ export class Engine implements Shard {
 
   private nowMs(): number {
     return Math.max(0, performance.now() - this.originMs);
+  }
+
+  private chooseClock(): void {
+    const qpm = this.phase === 'running' ? this.schedule.targetQpm(this.nowMs()) : 0;
+    this.timer.sharpen(qpm > 0 && qpm <= FINE_UP_TO_QPM);
   }
 
   /** Does all that time alone brings about, and sets the one timer for the next of it. */

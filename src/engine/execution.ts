@@ -32,7 +32,7 @@ export interface ExecutionContext {
   /** The server would not prepare a statement, which goes as text. */
   notPrepared?(error: SqlError): void;
   /** Called once unless it is abandoned, and never before `start` has returned. */
-  finished(execution: Execution): void;
+  finished(execution: Execution, onReply: boolean): void;
   /** Sends a statement in the execution's place, to look at it or at its rows. */
   intercept?(execution: Execution, sql: string, line: number): Promise<void>;
 }
@@ -97,7 +97,7 @@ export class Execution implements Queued<Execution>, PreparedHandler {
     this.answered(error);
     if (error) this.fail(this.cursor.line, error);
     const stops = error && (!this.context.settings.force || this.connection.lost);
-    if (stops || !this.proceed()) this.finish();
+    if (stops || !this.proceed()) this.finish(true);
   }
 
   notPrepared(error: SqlError): void {
@@ -225,9 +225,9 @@ export class Execution implements Queued<Execution>, PreparedHandler {
     }
   }
 
-  private finish(): void {
+  private finish(onReply = false): void {
     if (this.over) return;
     this.over = true;
-    this.context.finished(this);
+    this.context.finished(this, onReply);
   }
 }

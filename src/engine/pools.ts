@@ -95,12 +95,9 @@ export class Pools {
   private survey(): Hosts {
     const hosts: Hosts = new Map();
     for (const { servers, pool, steering, role } of this.all) {
-      const counts = new Map<string, number>();
-      for (const { endpoint, lost } of pool.connections())
-        if (!lost) counts.set(endpoint.name, (counts.get(endpoint.name) ?? 0) + 1);
       for (const name of new Set(servers.endpoints.map((endpoint) => endpoint.name))) {
         const host = hostOf(hosts, name);
-        const connections = counts.get(name) ?? 0;
+        const connections = pool.countOn(name);
         const used = role === 'reader' || connections > 0 || (!steering.balancer && steering.place?.host === name);
         host.connections += connections;
         if (used) host.role = chiefRole(host.role, role);

@@ -3,12 +3,8 @@ import { LONGEST_TIMER_MS } from '../base/units.js';
 import { ClockThread } from './clock-thread.js';
 
 const NEVER = Number.POSITIVE_INFINITY;
-/** Waking costs more than a script does. So on average it rings at most this often, and at higher rates scripts share a ring. */
-const GAP_MS = 0.8;
-/** This many rings may come closer together, as random arrivals do. */
-const BURST = 20;
-/** The way from the clock thread to here takes time, so it is asked to wake sooner: by as much as makes one wake in five early. */
-const LEAD = { upMs: 0.002, downMs: 0.008, mostMs: 0.4 };
+/** The way from the clock thread to here takes time, so it is asked to wake sooner: by as much as makes one wake in ten early. */
+const LEAD = { upMs: 0.002, downMs: 0.018, mostMs: 0.4 };
 
 /** The engine's one timer. It rings once, at the earliest time that it has been asked for, and never before. */
 export class Timer {
@@ -17,8 +13,9 @@ export class Timer {
   private thread: ClockThread | undefined;
   private setForMs = NEVER;
   private rangForMs = NEVER;
-  /** When the rings so far would have ended, one gap after another. */
-  private spentMs = 0;
+  private fine = false;
+  /** What it last rang for. */
+  private lastMs = 0;
   private leadMs = 0.05;
   private led = false;
 
@@ -27,9 +24,10 @@ export class Timer {
     private readonly onRing: () => void,
   ) {}
 
-  /** From now on it keeps time to a fraction of a millisecond, which takes a thread. */
-  sharpen(): void {
-    this.thread ??= new ClockThread(this.woken);
+  /** Whether it keeps time to a fraction of a millisecond, which takes a thread, or goes by Node's timers. */
+  sharpen(fine: boolean): void {
+    this.fine = fine;
+    if (fine) this.thread ??= new ClockThread(this.woken);
   }
 
   ringBy(atMs: number): void {
@@ -55,14 +53,13 @@ export class Timer {
     const nowMs = this.nowMs();
     this.setForMs = Math.max(this.setForMs, nowMs);
     const waitMs = this.setForMs - nowMs;
-    if (waitMs === 0 && !this.thread?.ready) this.immediate = setImmediate(this.woken);
-    else if (!this.thread?.ready) this.timer = setTimeout(this.woken, Math.min(Math.ceil(waitMs), LONGEST_TIMER_MS));
-    else {
-      const restMs = this.spentMs - BURST * GAP_MS - nowMs;
-      this.led = mayLead && waitMs > Math.max(restMs, this.leadMs);
-      if (waitMs === 0 && restMs <= 0) this.immediate = setImmediate(this.woken);
-      else this.thread.wakeAt(performance.now() + Math.max(restMs, waitMs - (this.led ? this.leadMs : 0)));
-    }
+    const thread = this.fine && this.thread?.ready ? this.thread : undefined;
+    this.led = mayLead && thread !== undefined && waitMs > this.leadMs;
+    if (waitMs === 0) this.immediate = setImmediate(this.woken);
+    else if (thread) {
+      const atMs = performance.now() + waitMs;
+      thread.wakeAt(atMs - (this.led ? this.leadMs : 0), atMs + this.setForMs - this.lastMs - this.leadMs);
+    } else this.timer = setTimeout(this.woken, Math.min(Math.ceil(waitMs), LONGEST_TIMER_MS));
   }
 
   private clear(): void {
@@ -83,7 +80,7 @@ export class Timer {
       return;
     }
     this.clear();
-    this.spentMs = Math.min(Math.max(this.spentMs, nowMs), nowMs + BURST * GAP_MS) + GAP_MS;
+    this.lastMs = this.setForMs;
     this.rangForMs = this.setForMs;
     this.setForMs = NEVER;
     this.onRing();

@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { badInput, messageOf } from '../base/problem.js';
-import { METRICS_CONTENT_TYPE } from '../output/metrics.js';
+import { METRICS_CONTENT_TYPE } from '../output/exposition.js';
 import type { Snapshot } from '../page/live-view.js';
 import type { State, Status } from '../results/summary.js';
 

@@ -1,23 +1,9 @@
-import { createRequire } from 'node:module';
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Registry } from 'prom-client';
 import { VERSION } from '../base/package.js';
 import { countsUpTo, type Histogram } from '../stats/histogram.js';
 import type { HostTally } from '../stats/hosts.js';
 import { emptyTally, type Interval, OUTCOMES, type Tally } from '../stats/interval.js';
 import { OUTAGE_KINDS } from '../stats/outage-reports.js';
-
-const client = createRequire(import.meta.url)('prom-client') as typeof import('prom-client');
-
-type LabelSet = Record<string, string | number>;
-type Sample = { metricName?: string; labels: LabelSet; value: number };
-
-export interface Family {
-  name: string;
-  type: 'counter' | 'gauge' | 'histogram';
-  help: string;
-  values: Iterable<Sample>;
-}
+import { BUCKETS_MS, type Family, type LabelSet, type Sample } from './exposition.js';
 
 export interface MetricsSource {
   total: Interval;
@@ -29,11 +15,7 @@ export interface MetricsSource {
   started: boolean;
 }
 
-const BUCKETS_MS = [0.1, 0.25, 0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 25_000, 60_000];
-/** Samples rendered in one turn of the event loop, so that a large scrape does not hold up the pace. */
-const SLICE = 100;
-
-export function family(type: Family['type'], name: string, help: string, values: number | Iterable<Sample>): Family {
+export function family(type: Family['type'], name: string, help: string, values: number | Sample[]): Family {
   return {
     name: `connsim_${name}`,
     type,
@@ -43,25 +25,12 @@ export function family(type: Family['type'], name: string, help: string, values:
 }
 
 function histogram(name: string, help: string, series: [LabelSet, Histogram][]): Family {
-  const [bucket, sum, count] = ['bucket', 'sum', 'count'].map((suffix) => `connsim_${name}_${suffix}`);
-  // The numbers are read now, and become samples only as they are rendered.
-  const read = series.map(([labels, one]) => ({
-    labels,
-    upTo: countsUpTo(one, BUCKETS_MS),
-    all: one.count,
-    sumMs: one.sumMs,
-  }));
-  function* samples(): Generator<Sample> {
-    for (const { labels, upTo, all, sumMs } of read) {
-      for (const [at, value] of upTo.entries()) {
-        yield { metricName: bucket, labels: { ...labels, le: (BUCKETS_MS[at] as number) / 1000 }, value };
-      }
-      yield { metricName: bucket, labels: { ...labels, le: '+Inf' }, value: all };
-      yield { metricName: sum, labels, value: sumMs / 1000 };
-      yield { metricName: count, labels, value: all };
-    }
-  }
-  return family('histogram', name, help, samples());
+  const samples = series.map(([labels, one]) => {
+    const value = countsUpTo(one, BUCKETS_MS);
+    value.push(one.count, one.sumMs / 1000, one.count);
+    return { labels, value };
+  });
+  return family('histogram', name, help, samples);
 }
 
 /** The run's metrics, all from one moment. Their names and labels are public. */
@@ -189,37 +158,4 @@ function processFamilies(): Family[] {
     family('counter', 'process_cpu_seconds_total', 'Processor time that connsim has used.', (user + system) / 1e6),
     family('gauge', 'process_resident_memory_bytes', 'Memory that connsim holds.', process.memoryUsage.rss()),
   ];
-}
-
-export const METRICS_CONTENT_TYPE = client.Registry.PROMETHEUS_CONTENT_TYPE;
-
-/** At least one slice, even of nothing. */
-function* slices(samples: Iterable<Sample>): Generator<Sample[]> {
-  let slice: Sample[] = [];
-  for (const sample of samples) {
-    if (slice.length === SLICE) {
-      yield slice;
-      slice = [];
-    }
-    slice.push(sample);
-  }
-  yield slice;
-}
-
-/** The hot path keeps plain counters. prom-client sees them only here, at scrape time. */
-export async function renderMetrics(families: Family[]): Promise<Buffer> {
-  const registry: Registry = new client.Registry();
-  const parts: Buffer[] = [];
-  for (const metric of families) {
-    let first = true;
-    for (const values of slices(metric.values)) {
-      registry.clear();
-      registry.registerMetric({ name: metric.name, get: () => ({ ...metric, values }) } as never);
-      const text = await registry.getSingleMetricAsString(metric.name);
-      parts.push(Buffer.from(`${first ? text : text.replace(/^(#.*\n){2}/, '')}\n`));
-      first = false;
-      await nextTurn();
-    }
-  }
-  return Buffer.concat(parts);
 }

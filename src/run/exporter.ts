@@ -1,8 +1,9 @@
 import { deferred, within } from '../base/waiting.js';
 import { CLOSE_REASONS } from '../db/pool/pool.js';
 import type { ServerStats } from '../db/server-stats.js';
+import { renderMetrics } from '../output/exposition.js';
 import { FirstSight } from '../output/first-sight.js';
-import { family, renderMetrics, runFamilies } from '../output/metrics.js';
+import { family, runFamilies } from '../output/metrics.js';
 import type { Run } from './run.js';
 
 /** Serves a run's metrics, and knows whether a scraper has yet to see the final counts. */

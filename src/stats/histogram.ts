@@ -37,8 +37,8 @@ function lowerEdgeMs(bucket: number): number {
   return 10 ** (Math.floor(bucket / PER_DECADE) + rest - 3);
 }
 
-export function observe(histogram: Histogram, ms: number): void {
-  const bucket = bucketOf(ms);
+/** `bucket` saves the logarithm where it is known. */
+export function observe(histogram: Histogram, ms: number, bucket = bucketOf(ms)): void {
   if (bucket < histogram.first || bucket >= histogram.first + histogram.counts.length) cover(histogram, bucket);
   (histogram.counts[bucket - histogram.first] as number)++;
   histogram.count++;

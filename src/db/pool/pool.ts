@@ -42,6 +42,8 @@ export class Pool {
   private readonly held = new Map<Connection, NodeJS.Timeout | undefined>();
   /** Idle connections that are lost or retired, until generic-pool evicts them. */
   private readonly unfit = new Set<Connection>();
+  /** Those of the open ones that are not lost, by their host's name. */
+  private readonly byHost = new Map<string, Set<Connection>>();
   private readonly closing = new Set<Promise<void>>();
   /** generic-pool's calls for a new connection that have no place yet. */
   private readonly wanted: ((connection: Connection) => void)[] = [];
@@ -77,6 +79,10 @@ export class Pool {
   /** How long the oldest login that is under way has taken. */
   get loginWaitedMs(): number | undefined {
     return this.dialer.waitedMs;
+  }
+
+  countOn(host: string): number {
+    return this.byHost.get(host)?.size ?? 0;
   }
 
   connections(): Connection[] {
@@ -190,12 +196,18 @@ export class Pool {
       lifetimeMs ? setTimeout(() => this.retire(connection, 'lifetime'), lifetimeMs) : undefined,
     );
     connection.idle = true;
-    connection.onLost = () => this.retire(connection, 'lost');
+    const alike = this.byHost.get(connection.endpoint.name) ?? new Set();
+    this.byHost.set(connection.endpoint.name, connection.lost ? alike : alike.add(connection));
+    connection.onLost = () => {
+      alike.delete(connection);
+      this.retire(connection, 'lost');
+    };
   }
 
   private destroy(connection: Connection): void {
     clearTimeout(this.held.get(connection));
     this.held.delete(connection);
+    this.byHost.get(connection.endpoint.name)?.delete(connection);
     this.unfit.delete(connection);
     connection.idle = false;
     connection.onLost = undefined;

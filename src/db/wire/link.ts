@@ -1,7 +1,7 @@
 import { writeSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import type { Driver, Parser } from './driver.js';
-import { readInto } from './tls-tap.js';
+import { readInto, TlsWriter } from './tls-tap.js';
 
 export type Endpoint = { name: string } & ({ path: string } | { host: string; port: number });
 
@@ -17,7 +17,7 @@ const KEEP_ALIVE_MS = 10_000;
 
 /**
  * The bytes of one connection. They are mysql2's until `takeOver`. From then on a plain socket is read and written
- * directly, while TLS and compression stay with mysql2 and are tapped where their plain bytes come out.
+ * directly, and so is a TLS socket's plain side. Compression stays with mysql2, and is tapped where its bytes come out.
  */
 export class Link {
   readonly socket: Socket;
@@ -25,7 +25,7 @@ export class Link {
   toDriver: (bytes: Buffer) => void = () => {};
   private direct: Receiver | undefined;
   private driver: Driver | undefined;
-  private secure: Socket | undefined;
+  private secure: TlsWriter | undefined;
   private descriptor = -1;
 
   constructor(endpoint: Endpoint, localAddress: string | undefined) {
@@ -56,7 +56,7 @@ export class Link {
       const execute = (bytes: Buffer): void => receiver.receive(bytes, bytes.length);
       driver[slot] = Object.create(parser, { execute: { value: execute } });
       if (driver._inflatedPacketsParser) return;
-      this.secure = driver.stream;
+      this.secure = new TlsWriter(driver.stream);
       readInto(driver.stream, incoming, (size) => {
         receiver.receive(incoming, size);
         return true;
@@ -80,7 +80,7 @@ export class Link {
       if (written === command.length) return;
     }
     if (this.secure) {
-      this.secure.write(Buffer.from(command));
+      this.secure.write(command);
       return;
     }
     this.driver?._resetSequenceId();

@@ -118,7 +118,7 @@ export class TableLog implements LogFormat {
     const text = /^0x([\da-f]{2})+$/i.test(written) ? Buffer.from(written.slice(2), 'hex').toString('latin1') : written;
     const seconds = secondsOf(cell('start_time') || cell('event_time'));
     const connection = Number(cell('thread_id'));
-    if (this.name === 'general') tellCommand(listener, connection, cell('command_type'), text, seconds);
+    if (this.name === 'general') tellCommand(listener, connection, cell('command_type'), withBytes(text), seconds);
     else if (text === '') listener.passOver('unreadable');
     // In the table, a command that is no query has only its name.
     else
@@ -130,4 +130,11 @@ export class TableLog implements LogFormat {
         detached(cell('db')),
       );
   }
+}
+
+/** MariaDB's table holds no emoji, and spells out the bytes that it cannot hold. */
+function withBytes(text: string): string {
+  return text.replace(/\\\\|\\x([89A-F][\dA-F])/g, (pair, hex?: string) =>
+    hex ? String.fromCharCode(Number.parseInt(hex, 16)) : pair,
+  );
 }

@@ -44,6 +44,15 @@ export function textForm(texts: string[]): string {
   const suffix = sharedStart(names.map((name) => name.slice(prefix.length).reverse())).reverse();
   const middles = names.map((name) => name.slice(prefix.length, name.length - suffix.length).join(''));
   const [start, end] = [prefix.join(''), suffix.join('') + domain];
+  // A short code may well have a column of just its width, in which letters give more values than digits do.
+  const width = middles[0]?.length ?? 0;
+  const isCode =
+    !isEmail &&
+    /^[A-Z][A-Z_-]*$/.test(start) &&
+    width >= 3 &&
+    width < 6 &&
+    middles.every((middle) => /^[1-9]\d*$/.test(middle) && middle.length === width);
+  if (isCode) return `fresh(${quote(start + '*'.repeat(width) + escaped(end))})`;
   const range = middles.every((middle) => /^\d{1,30}$/.test(middle)) ? digitRange(middles, isEmail) : undefined;
   if (range) return `concat(${[...(start ? [quote(start)] : []), range, ...(end ? [quote(end)] : [])].join(', ')})`;
   return `fresh(${quote(escaped(start) + patternOf(middles, isEmail) + escaped(end))})`;

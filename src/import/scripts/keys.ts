@@ -1,5 +1,5 @@
 import { decoded, encoded, hexDigits, plainText } from '../sql/literals.js';
-import { isOwnKey, pointsAt, wordsOf } from '../sql/names.js';
+import { isOwnKey, isRole, pointsAt, wordsOf } from '../sql/names.js';
 import { GAP } from '../sql/shape.js';
 import { type DraftStep, type Slot, slotsOf } from './draft.js';
 import { hexForm, looksLikeKey, numberForm, textForm } from './forms.js';
@@ -13,7 +13,7 @@ const MAX_KEPT_BYTES = 8_000_000;
 const KEY_WORD =
   /^(no|nr|num|number|key|ref|reference|serial|uuid|guid|e?mail|login|username|slug|handle|token|hash|nonce)$/;
 const MEASURE =
-  /^(qty|quantity|amount|price|total|sum|count|cost|cents|balance|stock|score|size|weight|age|year|at|time|timestamp|ts|date|created|updated|version|position)$/;
+  /^(qty|quantity|amount|price|total|sum|count|cost|cents|balance|stock|score|size|weight|age|year|at|time|timestamp|ts|date|created|updated|version|position|bytes|length|ms|us|seconds|duration)$/;
 /** Dates, times, decimals, addresses, documents and long texts have a form that made-up characters would break. */
 const NO_KEY =
   /^\d{4}-\d\d-\d\d|^\d+:\d\d|^-?\d*\.\d+$|^\d+(\.\d+){3}$|^[\da-f]*:[\da-f]*:[\da-f:]*$|^\s*[{["]|^[A-Z]+ ?\([-\d(]|[^ -\xff]|^$|^[\s\S]{256}/;
@@ -163,12 +163,13 @@ export class Keys {
     // A made-up value in a column that points at another table would have no parent.
     if (this.pointsElsewhere(column, table) || (last === 'id' && (isNumber || count < ENOUGH)) || MEASURE.test(last))
       return false;
+    if (isRole(column)) return false;
     if (/^e?mail$/.test(last) || (looksLikeKey(first) && first.includes('@'))) return true;
     const lookedUp = this.lookedUp.get(column?.toLowerCase() ?? '');
     if (lookedUp && !lookedUp.has(table) && last !== 'name') return false;
     if (KEY_WORD.test(last) || looksLikeKey(first)) return true;
     if (repeats > 0 || count < ENOUGH) return false;
-    // A number with no telling name is a key if it is too large for a count, or is looked up.
-    return kind !== GAP.number || lookedUp !== undefined || Number(first) >= 100_000;
+    // A number with no telling name is a key if it is too large for any type below `INT`, or is looked up.
+    return kind !== GAP.number || lookedUp !== undefined || Number(first) >= 2 ** 24;
   }
 }

@@ -6,6 +6,12 @@ import { type DraftStep, type Slot, slotsOf } from './draft.js';
 
 /** A value this long that was a secret in one place is one wherever it stands. */
 const MIN_RECOGNISED = 6;
+/** Each gives all before a value, its name, and the value: in PHP's serialized form, in a query string, and as a URL's password. */
+const EMBEDDED = [
+  /()(?<=s:\d+:"(?:\0[^"\0]{1,200}\0)?([\w.-]{1,64})";s:\d+:")([^"]*(?:"(?!;)[^"]*)*)(?=";)/g,
+  /((?<![\w.-])([\w.-]{1,64})=)([^&;\s"'<>?=]+=*)/g,
+  /(:\/\/[^\s/:@]*(:))([^\s/@]+)(?=@)/g,
+];
 const JSON_TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"(\s*:)?|-?\d[\d.eE+-]*|[{}[\],]/g;
 
 /** Puts made-up values of the same length in place of secrets. Equal secrets stay equal. */
@@ -30,15 +36,33 @@ export class Secrets {
           : place.column[0] === '@' && mentions.size > 0;
       const column =
         place.columns.find((name) => this.names.has(name)) ??
+        this.ofSecretTable(slot) ??
         (unplaced ? (place.column ?? 'unnamed values') : undefined);
       const labels = before?.step === step && kind === GAP.string ? before.literals : undefined;
+      // As in SET value = 'x' WHERE name = 'smtp_password'.
+      const wheres =
+        place.use === 'assigned' && kind === GAP.string
+          ? step.slots.filter((other) => other.place.use === 'compared' && other.kind === GAP.string)
+          : [];
+      const labelOf = (sample: number, item: number): string | undefined =>
+        this.label(labels?.[sample]?.[item]) ??
+        wheres.map(({ literals }) => this.label(literals[sample]?.[0])).find(Boolean);
       before = column === undefined || place.column === undefined ? { ...slot } : undefined;
       if (kind === GAP.digits) continue;
       slot.literals = slot.literals.map((literals, sample) =>
-        literals.map((literal, item) => this.replaced(literal, kind, column ?? this.label(labels?.[sample]?.[item]))),
+        literals.map((literal, item) => this.replaced(literal, kind, column ?? labelOf(sample, item))),
       );
     }
     return draft;
+  }
+
+  /** In a table named like `auth_token`, the secret's own column may have any bland name. */
+  private ofSecretTable({ kind, place: { column = '' }, step }: Slot): string | undefined {
+    const table =
+      kind !== GAP.number &&
+      /^(key|value|hash|code|id)$/i.test(column) &&
+      step.tables.find((name) => this.names.has(name.replace(/s$/, '')));
+    return table ? `${table}.${column}` : undefined;
   }
 
   /** The string before a value may name it, as in `JSON_SET(doc, '$.token', 'x')` and in a table of settings. */
@@ -79,8 +103,20 @@ export class Secrets {
     });
   }
 
+  private inText(text: string): string {
+    if (!/[=;@]/.test(text)) return text;
+    return EMBEDDED.reduce(
+      (made, pattern) =>
+        made.replace(pattern, (whole: string, start: string, key: string, value: string) =>
+          this.names.has(key) || key === ':' ? start + this.standIn(value, key === ':' ? 'URLs' : key, false) : whole,
+        ),
+      text,
+    );
+  }
+
   private standIn(text: string, name: string | undefined, isNumber: boolean): string {
-    if (name === undefined) return (text.length >= MIN_RECOGNISED && !isNumber && this.standIns.get(text)) || text;
+    if (name === undefined && (isNumber || text.length < MIN_RECOGNISED)) return text;
+    if (name === undefined) return this.standIns.get(text) ?? this.inText(text);
     // Flags, counts, times and JSON paths are no secrets, and a made-up one would be refused.
     if (isNumber ? !/^\d{3,}$/.test(text) : /^$|^\d{4}-\d\d-\d\d([ T][\d:.]+)?$|^\$(\.[a-z_]+)+$/i.test(text))
       return text;
@@ -92,9 +128,11 @@ export class Secrets {
       made = text.replace(/[\s\S]/g, (char, at: number) =>
         keepsDashes && (char === '-' || at === 14 || at === 19)
           ? char
-          : at === 0 && base === 10 && text.length > 2
-            ? '1'
-            : this.random.integer(0, base - 1).toString(base),
+          : // A number stays low, to fit whatever type held it.
+            (at === 0 && base === 10 && text.length > 2
+              ? 1
+              : this.random.integer(0, at === 1 && base === 10 && text.length === 3 ? 1 : base - 1)
+            ).toString(base),
       );
     }
     this.standIns.set(text, made);

@@ -12,10 +12,17 @@ export function wordsOf(name: string): string[] {
 export function thingIn(table: string): string {
   return wordsOf(table)
     .join('_')
+    .replace(/people$/, 'person')
+    .replace(/children$/, 'child')
     .replace(/(ie|y|s?e|s)?s?$/, '');
 }
 
 const KEY_WORD = /^(id|uuid|guid|no|nr|num|number|code|key|ref|fk)$/;
+
+/** Whether a column says who someone is to a row, as `owner_id` and `created_by` do. */
+export function isRole(column: string | undefined): boolean {
+  return /\b(by|owner|author|creator|assignee|sender|recipient)( id)?$/.test(wordsOf(column ?? '').join(' '));
+}
 
 /** Whether a column is named after a table, as `order`, `order_id` and `orderNo` are after `shop_orders`. */
 export function pointsAt(column: string | undefined, table: string): boolean {
@@ -23,6 +30,7 @@ export function pointsAt(column: string | undefined, table: string): boolean {
   const named = words.filter((word, at) => !(KEY_WORD.test(word) && (at === 0 || at === words.length - 1)));
   const [thing, held] = [thingIn(named.join('_')), thingIn(table)];
   if (thing === '' || held === '') return false;
+  if (isRole(column) && /(^|_)(user|account|member|person)$/.test(held)) return true;
   return (
     thing === held ||
     thing === `${held}id` ||

@@ -20,11 +20,12 @@ export interface Ties {
 }
 
 export const INSERT_ID = 'insert id';
+export const ROW_COUNT = 'row count';
 
 const STATES: [name: string, givenBy: RegExp, neededBy: RegExp][] = [
   [INSERT_ID, /^CALL\b|\bLAST_INSERT_ID ?\([^)]/i, /\bLAST_INSERT_ID ?\(\)|@@(session\.)?(identity|last_insert_id)\b/i],
   ['found rows', /^\W*(SELECT|WITH|CALL)\b/i, /\bFOUND_ROWS ?\(/i],
-  ['row count', /^(INSERT|UPDATE|DELETE|REPLACE|CALL)\b/i, /\bROW_COUNT ?\(/i],
+  [ROW_COUNT, /^(INSERT|UPDATE|DELETE|REPLACE|CALL)\b/i, /\bROW_COUNT ?\(/i],
   ['named lock', /\bGET_LOCK ?\(/i, /\bRELEASE_(LOCK|ALL_LOCKS) ?\(/i],
   ['sequence', /\b(NEXTVAL|NEXT VALUE FOR)\b/i, /\b(LASTVAL|CURRVAL|PREVIOUS VALUE FOR)\b/i],
 ];

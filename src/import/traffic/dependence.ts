@@ -2,7 +2,7 @@ import { detached } from '../logs/lines.js';
 import type { Reason } from '../sql/classify.js';
 import { pointsAt } from '../sql/names.js';
 import type { Statement } from '../sql/shape.js';
-import { INSERT_ID, type Ties, temporary, tiesOf } from '../sql/ties.js';
+import { INSERT_ID, ROW_COUNT, type Ties, temporary, tiesOf } from '../sql/ties.js';
 import type { Step } from './catalogue.js';
 import { Parents, parentIn, variableFor } from './parents.js';
 import type { Group, Session } from './session.js';
@@ -88,7 +88,7 @@ export class Dependence {
   private followParents(session: Session, group: Group, logged: Statement, loggedTies: Ties): Statement {
     let [statement, ties] = [logged, loggedTies];
     for (const { parent, group: from, order } of session.givers.values()) {
-      if (!parent || !from || (!ties.inserts && parent.key === undefined)) continue;
+      if (!parent || !from || (parent.key === undefined && !ties.inserts && !ties.gives.includes(ROW_COUNT))) continue;
       const found = this.parents.follow(statement, ties, parent, from === group);
       if (!found) continue;
       session.join(from, group);

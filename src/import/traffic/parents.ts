@@ -19,7 +19,7 @@ export interface Parent {
   key?: string;
 }
 
-export function parentIn({ values }: Statement, ties: Ties): Parent | undefined {
+export function parentIn({ shape, values }: Statement, ties: Ties): Parent | undefined {
   const table = ties.inserts ? ties.layout.tables[0] : undefined;
   if (!table) return undefined;
   const { gaps, generatesKey } = ties;
@@ -33,7 +33,9 @@ export function parentIn({ values }: Statement, ties: Ties): Parent | undefined 
   return {
     table,
     values: new Set(short.map((literal) => detached(plainText(literal)))),
-    generated: generatesKey && cells.every(({ length }) => length === 1),
+    // An insert that may find its row there already may make no key.
+    generated:
+      generatesKey && !/^INSERT IGNORE|ON DUPLICATE KEY/i.test(shape) && cells.every(({ length }) => length === 1),
   };
 }
 
@@ -57,6 +59,7 @@ export class Parents {
   ): { statement: Statement; learned: boolean } | undefined {
     const { table } = parent;
     const isSameTable = layout.tables[0] === table;
+    const reads = /^\W*(SELECT|WITH)\b/i.test(statement.shape);
     let [tied, learned, rewritten] = [false, false, statement];
     for (let at = gaps.length - 1; at >= 0; at--) {
       const gap = gaps[at] as (typeof gaps)[number];
@@ -68,8 +71,10 @@ export class Parents {
       const isChild = use === 'inserted' && !isSameTable;
       if (!parent.generated) tied ||= isChild && [...keys].some((one) => parent.values.has(one));
       if (!parent.generated || keys.size > 1) continue;
-      if (parent.key === undefined && isChild && this.isNew(table, key)) [parent.key, learned] = [detached(key), true];
-      if (key === parent.key && (together || !/^\W*(SELECT|WITH)\b/i.test(statement.shape))) {
+      const mayShowKey = isChild || (isOwn && use === 'compared' && !reads);
+      if (parent.key === undefined && mayShowKey && this.isNew(table, key))
+        [parent.key, learned] = [detached(key), true];
+      if (key === parent.key && (together || !reads)) {
         tied = true;
         rewritten = withSql(rewritten, gapsOf(rewritten.shape)[at] as typeof gap, variableFor(parent));
       } else tied ||= isChild && parent.values.has(key) && !/^\d+$/.test(key);

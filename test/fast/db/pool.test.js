@@ -22,7 +22,7 @@ test('whatever happens in whatever order, no unfit connection is lent, none twic
         let waiting = 0;
         let largest = 4;
         const connect = async () => {
-          const connection = { close: () => nextTurn().then(() => open.delete(connection)) };
+          const connection = { endpoint: { name: 'db' }, close: () => nextTurn().then(() => open.delete(connection)) };
           if (open.add(connection).size > largest) faults.push('more connections than the size');
           await nextTurn();
           return connection;
@@ -62,7 +62,11 @@ test('whatever happens in whatever order, no unfit connection is lent, none twic
 
 test('thousands of idle connections can be lost at once, and the one that is left is lent', async () => {
   const listener = { offer: () => false, opened() {}, closed() {}, failed() {} };
-  const pool = new Pool({ connect: async () => ({ close: async () => {} }) }, { poolOrder: 'fifo' }, listener);
+  const pool = new Pool(
+    { connect: async () => ({ endpoint: { name: 'db' }, close: async () => {} }) },
+    { poolOrder: 'fifo' },
+    listener,
+  );
   pool.resize(20_000);
   while (pool.idleCount < 20_000) await nextTurn();
   const all = pool.connections();

@@ -80,3 +80,19 @@ test('a key that the application took from the reply becomes a variable', async 
   ]);
   assert.ok(older.includes('1: INSERT INTO note (order_id) VALUES (17);'), older.join('\n'));
 });
+
+test('so does one that shows in a delete or under the name of a role, but not after an insert that may be ignored', async () => {
+  const entries = [
+    'INSERT INTO people (a) VALUES (1)',
+    'INSERT INTO posts (owner_id) VALUES (7)',
+    'DELETE FROM posts WHERE id = 9',
+  ];
+  assert.deepEqual(await bodiesOf(entries), [
+    '1: INSERT INTO people (a) VALUES (1); SET @people_id = LAST_INSERT_ID(); INSERT INTO posts (owner_id) VALUES (@people_id); SET @posts_id = LAST_INSERT_ID(); DELETE FROM posts WHERE id = @posts_id;',
+  ]);
+  const tagging = ["INSERT IGNORE INTO tags (a) VALUES ('x')", 'INSERT INTO taggings (tag_id) VALUES (2)'];
+  assert.deepEqual(
+    await bodiesOf(tagging),
+    tagging.map((sql) => `1: ${sql};`),
+  );
+});

@@ -54,6 +54,11 @@ for (const [name, log] of Object.entries(FORMS)) {
   });
 }
 
+test("the bytes that MariaDB's table spells out come back", async () => {
+  const { sent } = await imported(String.raw`command_type,argument${'\n'}Query,"SELECT '\xF0\x9F\x98\x80\\xF0'"`);
+  assert.deepEqual(sent(), [String.raw`SELECT '😀\\xF0'`]);
+});
+
 test('an over-long line takes no other entry with it', async () => {
   for (const size of [1.5e6, 7e6]) {
     const statements = ['SELECT 1', `SELECT '${'x'.repeat(size)}'`, 'SELECT 2'];

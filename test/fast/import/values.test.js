@@ -23,6 +23,7 @@ describe('fresh keys', () => {
     request_id: [() => `'${randomUUID()}'`, /^[\da-f]{8}-[\da-f]{4}-4[\da-f]{3}-[89ab][\da-f]{3}-[\da-f]{12}$/],
     email: [(n) => `'${['ann', 'bo.é'][n % 2]}${n}@${['a', 'b'][n % 2]}.test'`, /^[\w.é]+@[ab]\.test$/],
     digest: [(n) => `'${(0xa0000000 + n * 0x1234567).toString(16)}'`, /^[\da-f]{8}$/],
+    code: [(n) => `'AB-${1000 + n}'`, /^AB-\w{4}$/],
     title: [(n) => `'Part #${n} of it''s'`, /^Part #\d{7} of it's$/],
     id: [(n) => 2n ** 60n + BigInt(n), /^[2-8]\d{18}$/],
   };
@@ -41,7 +42,7 @@ describe('fresh keys', () => {
   test('what points at another table, measures something or has a fixed form stays as it was logged', async () => {
     const insert = (n) => [
       `SELECT 1 FROM product WHERE sku = 'P${n}'`,
-      `INSERT INTO sale (customer_id, product, sku, price, day, doc, qty) VALUES (${n}, 'x${n}', 'P${n}', ${n}00000, '2020-01-${n}', '{"a": ${n}}', ${n})`,
+      `INSERT INTO sale (customer_id, product, sku, price, day, doc, qty, created_by) VALUES (${n}, 'x${n}', 'P${n}', ${n}00000, '2020-01-${n}', '{"a": ${n}}', ${n}, '${randomUUID()}')`,
     ];
     assert.deepEqual((await imported(general(times(20, (n) => insert(n + 10)).flat()), true)).summary.fresh, []);
   });
@@ -88,6 +89,10 @@ describe('secrets', () => {
     "INSERT INTO u (name, USER_PASS) VALUES ('a', 'x'), ('b', 'hunter2')",
     "INSERT INTO u (name, passwd) SELECT 'a', 'hunter2'",
     "INSERT INTO settings VALUES ('smtp_password', 'hunter2')",
+    "UPDATE settings SET value = 'hunter2' WHERE name = 'smtp_password'",
+    "SELECT 1 FROM authtoken_token WHERE `key` = 'hunter2'",
+    `UPDATE u SET data = 'a:2:{s:1:"a";s:1:"b";s:8:"password";s:9:"a"hunter2";}'`,
+    `UPDATE u SET doc = '{"url": "https://a.test/?b=c&access_token=hunter2", "dsn": "mysql://u:hunter22@db"}'`,
     "CALL set_password(1, 'hunter2')",
     "SET @p = 'hunter2'; SELECT 1 FROM u WHERE password = @p",
     "INSERT INTO trail (what) VALUES ('hunter2'); SELECT 1 FROM u WHERE password = 'hunter2'",

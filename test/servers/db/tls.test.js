@@ -41,6 +41,55 @@ for (const Kind of [Server, MysqlServer]) {
       await refused(byAddress, account, /Access denied/);
     });
 
+    const WITHOUT = {
+      'with all the parts of Node': '',
+      'without its buffer fields': `const all = Object.getOwnPropertySymbols;
+        Object.getOwnPropertySymbols = (object) => all(object).filter(({ description }) => !/^kBuffer/.test(description));`,
+      'where its writes take another way': `require('node:tls').TLSSocket.prototype._write = function (chunk, _, done) {
+        this._writev([{ chunk: chunk.toString('latin1'), encoding: 'latin1' }], done); };`,
+    };
+    for (const [name, patch] of Object.entries(WITHOUT)) {
+      test(`statements and replies of all sizes pass ${name}`, async () => {
+        const counting = `const { prototype } = require('node:tls').TLSSocket; const used = { push: 0, write: 0 };
+          for (const name in used) { const own = prototype[name]; prototype[name] = function (...args) { used[name]++; return own.apply(this, args); }; }
+          process.on('exit', () => console.error('streamed', used.push, used.write));`;
+        const files = {
+          'patch.cjs': counting + patch,
+          'sql/a.sql': `-- connsim: weight 30
+            -- connsim: let size = cycle(1, 1, 1, 1, 1, 15990, 1, 1, 1, 1, 1, 200000)
+            -- connsim: let text = string(size)
+            -- connsim: let n = sequence()
+            INSERT INTO sized VALUES (:size, :text); SELECT :text AS c:n`,
+          'sql/b.connsim.mjs': "export default ({ query }) => query('SELECT 1')",
+        };
+        await byAddress.query('DROP TABLE IF EXISTS test.sized; CREATE TABLE test.sized (size INT, text LONGTEXT)');
+        const flags = [
+          '--unpaced',
+          '--connections=1',
+          '--count=400',
+          '--prepared',
+          '--ssl-mode=REQUIRED',
+          '--seed=1',
+          '--json',
+        ];
+        const { json, stderr } = await connsim([...byAddress.flags, ...flags], {
+          files,
+          env: { NODE_OPTIONS: '--require ./patch.cjs' },
+        });
+        assert.deepEqual([json.scripts.ok, json.rows], [400, 400], stderr);
+        assert.equal(
+          await byAddress.value('SELECT COUNT(*) FROM test.sized WHERE LENGTH(text) = size'),
+          json.statements - 400,
+        );
+        const [reads, writes] = /streamed (\d+) (\d+)/.exec(stderr).slice(1).map(Number);
+        assert.deepEqual(
+          [reads > json.statements, writes > json.statements],
+          [/buffer/.test(name), /writes/.test(name)],
+          stderr,
+        );
+      });
+    }
+
     test('a TLS connection that is killed is replaced', async () => {
       const scripts = { 'a.sql': 'KILL CONNECTION_ID(); DO 1' };
       const { json } = await finishRun(byAddress, scripts, ['--count=3', '--unpaced', '--connections=1']);

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { before, test } from 'node:test';
 import { errorCounts, finishRun, startRun } from '../../support/connsim.js';
+import { Relay } from '../../support/relay.js';
 import { until } from '../../support/scratch.js';
 import { onBothServers } from '../../support/server.js';
 
@@ -73,13 +74,46 @@ onBothServers((server) => {
     assert.equal(await prepares(), earlier + 2);
   });
 
-  test('max_prepared_stmt_count is named, with what to do', async (t) => {
+  test('past max_prepared_stmt_count, statements go as text with one warning', async (t) => {
     await until(async () => (await server.counter('Prepared_stmt_count')) === 0);
     await server.query('SET GLOBAL max_prepared_stmt_count = 3');
     t.after(() => server.query('SET GLOBAL max_prepared_stmt_count = DEFAULT'));
-    const { json, stderr } = await finishRun(server, manyShapes, [...ONE_BY_ONE, '--count=10', '--prepared']);
-    assert.deepEqual(errorCounts(json), { 1461: 7 });
-    assert.match(stderr, /max_prepared_stmt_count allows\n.*lower --connections/);
+    let run;
+    const heard = await server.heard(async () => {
+      run = await finishRun(server, manyShapes, [...ONE_BY_ONE, '--count=6', '--prepared']);
+    });
+    assert.deepEqual([run.json.scripts.ok, errorCounts(run.json), run.json.statements], [6, {}, 6]);
+    assert.deepEqual(
+      heard.filter((line) => !line.startsWith('Prepare')),
+      [1, 2, 3, 4, 5, 6].map((n) => `${n > 3 ? '' : 'Execute: '}SELECT ${n} AS c${n}`),
+    );
+    assert.equal(run.stderr.match(/max_prepared_stmt_count allows.*\n.*lower --connections/g).length, 1);
+
+    // The same error from inside a routine is the script's own, and nothing is sent twice.
+    await until(async () => (await server.counter('Prepared_stmt_count')) === 0);
+    await server.query(`DELETE FROM test.seen; SET GLOBAL max_prepared_stmt_count = 1;
+      CREATE PROCEDURE test.inner_prepare() BEGIN INSERT INTO seen (id) VALUES (1); PREPARE s FROM 'DO 1'; END`);
+    const { json } = await finishRun(server, { 'a.sql': 'CALL inner_prepare()' }, [
+      ...ONE_BY_ONE,
+      '--count=1',
+      '--prepared',
+    ]);
+    assert.deepEqual([errorCounts(json), await server.value('SELECT COUNT(*) FROM test.seen')], [{ 1461: 1 }, 1]);
+  });
+
+  test('a statement that the server cannot prepare goes as text, and is offered only once', async (t) => {
+    const relay = await Relay.start(server);
+    t.after(() => relay.close());
+    // Both servers can prepare all that connsim offers, so this stands for a proxy or an older one that cannot.
+    let refusals = 0;
+    relay.rewrite = (chunk) => {
+      if (!chunk.includes('unpreparable') || chunk[4] !== 0) return chunk;
+      refusals++;
+      return Buffer.from('\x0b\0\0\x01\xff\x0f\x05#HY000no', 'latin1');
+    };
+    const flags = [...ONE_BY_ONE, '--count=3', '--prepared', '--skip-ssl', '--get-server-public-key'];
+    const { json, stderr } = await finishRun(relay, { 'a.sql': 'SELECT 1 AS unpreparable' }, flags);
+    assert.deepEqual([json.scripts.ok, json.rows, refusals, stderr.match(/cannot prepare/g).length], [3, 3, 1, 1]);
   });
 
   for (const flags of [[], ['--compress']]) {

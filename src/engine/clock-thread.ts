@@ -43,7 +43,7 @@ export class ClockThread {
   constructor(onWake: () => void) {
     const { turn, times } = this;
     const fail = (): void => {
-      this.ready = false;
+      this.close();
       onWake();
     };
     try {

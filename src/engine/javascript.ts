@@ -103,7 +103,9 @@ async function query(
   const sql = parameters.write(texts, values, execution.quoter());
   execution.sending(effectsOf({ sql: text, code }), () => sql);
   execution.resume();
-  const answer = await connection.decode({ sql, typeCast: parameters.typeCast }).catch((error: SqlError) => error);
+  const answer = await connection
+    .decode({ sql, typeCast: parameters.typeCast, jsonStrings: true })
+    .catch((error: SqlError) => error);
   if (!execution.over) execution.answered(answer instanceof Error ? answer : undefined);
   if (answer instanceof Error) throw answer;
   const [first] = answer.results;

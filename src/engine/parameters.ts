@@ -46,10 +46,11 @@ export class Parameters {
   private readonly scalars = new Map<unknown, Scalar[]>();
   private readonly jsonColumns = new Set<string>();
 
+  /** Goes with the driver's option `jsonStrings`. */
   readonly typeCast: TypeCast = (field, next) => {
     const { type } = field;
     if (type === 'JSON' || field.extendedFormat === 'json')
-      return new JsonCell(field.string('utf8'), field.table !== '');
+      return new JsonCell(next() as string | null, field.table !== '');
     if (type !== 'GEOMETRY' && type !== 'VECTOR') return next();
     const bytes = field.buffer();
     const value = bytes && (parseSpatial(type, bytes) ?? bytes);

@@ -83,8 +83,11 @@ export class Timer {
     this.lastMs = this.setForMs;
     this.rangForMs = this.setForMs;
     this.setForMs = NEVER;
-    this.onRing();
-    this.rangForMs = NEVER;
-    if (this.setForMs !== NEVER) this.set(true);
+    try {
+      this.onRing();
+    } finally {
+      this.rangForMs = NEVER;
+      if (this.setForMs !== NEVER) this.set(true);
+    }
   };
 }

@@ -200,12 +200,13 @@ function readTable(csv: Buffer, path: string, wanted: string | undefined, warnin
   const cells = new Cells(csv.length);
   const initial = (names[0] as string).charCodeAt(0) | 32;
   const beginsAsData = (byte: number, at: number): boolean =>
-    at > 0 || (byte > 32 && byte < 127 && (byte | 32) !== initial);
+    at > 0 || (byte > 32 && byte < 127 && byte !== 96 && (byte | 32) !== initial);
   let lastLine = 0;
   const unclosed = cells.read(csv, { separator: header.separator?.charCodeAt(0), trimStart }, (row, line) => {
     if (line <= header.line) return 'drop';
     if (!cells.holdsOnly(row, 0, beginsAsData)) {
-      if (isEmpty(cells, row, 0)) return 'drop';
+      // A fence is left over from pasting.
+      if (isEmpty(cells, row, 0) || (cells.width(row) === 1 && cells.at(row, 0) === '```')) return 'drop';
       if (mayRecur && names.every((name, at) => name === plain(cells.at(row, at)))) return 'drop';
     }
     if (!isEmpty(cells, row, names.length)) {

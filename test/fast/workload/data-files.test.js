@@ -19,6 +19,7 @@ describe('CSV files', () => {
     'Windows-1252 and semicolons': Buffer.from(`sep=;\n${plain.replace(/,(?! )/g, ';')}`, 'latin1'),
     'a title and empty rows': `Cities of 2024,\n\n${plain.replace('\n8', '\n,\n\n8')},\n`,
     'a title that is the name of a column': `Zip,\n${plain}`,
+    'the fences of Markdown': `\`\`\`csv\n${plain}\`\`\`\n`,
     'spaces after the commas': plain.replace(/,(?! )/g, ', '),
     'its header again, as when exports are joined': plain + plain,
   };

@@ -74,7 +74,10 @@ onBothServers((server) => {
       const earlier = await counters();
       const heard = (await server.heard(work)).filter((sql) => !sql.includes('ids that were tried'));
       const shapes = heard.map((sql) =>
-        sql.replace(/'[^']*'/g, (text) => text.replace(/\d/g, '#')).replace(/\d+/g, 'N'),
+        sql
+          .replace(/'[^']*'/g, (text) => text.replace(/\d/g, '#'))
+          .replace(/\d+/g, 'N')
+          .replace(/^BEGIN$/, 'START TRANSACTION'),
       );
       return { shapes, counts: (await counters()).map((count, at) => count - earlier[at]) };
     }

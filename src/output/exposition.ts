@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 const client = createRequire(import.meta.url)('prom-client') as typeof import('prom-client');
 
@@ -7,8 +7,8 @@ export const METRICS_CONTENT_TYPE = client.Registry.PROMETHEUS_CONTENT_TYPE;
 export const BUCKETS_MS = [
   0.1, 0.25, 0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 25_000, 60_000,
 ];
-/** Lines written in one turn of the event loop, so that a large scrape does not hold up the pace. */
-const SLICE = 100;
+/** Lines written at a time. It sleeps between them, since on a busy core the clock's thread would wait its turn. */
+const SLICE = 40;
 const MAX_KNOWN_SERIES = 20_000;
 
 export type LabelSet = Record<string, string | number>;
@@ -52,7 +52,6 @@ async function learn(key: string, family: Family, labels?: LabelSet): Promise<st
   const lines = await word(family, labels);
   if (wordings.size >= MAX_KNOWN_SERIES) wordings.clear();
   wordings.set(key, lines);
-  await nextTurn();
   return lines;
 }
 
@@ -74,7 +73,7 @@ export async function renderMetrics(families: Family[]): Promise<Buffer> {
       if (lines < SLICE) continue;
       parts.push(Buffer.from(text));
       [text, lines] = ['', 0];
-      await nextTurn();
+      await sleep(1);
     }
   }
   return Buffer.concat([...parts, Buffer.from(text)]);

@@ -5,9 +5,10 @@ class Offsets {
   items = new Uint32Array(256);
   length = 1;
 
-  push(offset: number): void {
+  /** `share` is how much of the file has been read. Growing by that leaves less garbage than doubling does. */
+  push(offset: number, share: number): void {
     if (this.length === this.items.length) {
-      const larger = new Uint32Array(this.length * 2);
+      const larger = new Uint32Array(Math.ceil(this.length * Math.max(1.25, Math.min(1.02 / share, 64))));
       larger.set(this.items);
       this.items = larger;
     }
@@ -94,13 +95,13 @@ export class Cells {
         }
       }
       while (!endsCell(at)) bytes[end++] = csv[at++] as number;
-      cellEnds.push(end);
+      cellEnds.push(end, at / length);
       if (at < length && csv[at] === separator) {
         if (++at < length) continue;
-        cellEnds.push(end);
+        cellEnds.push(end, at / length);
       }
       at += csv[at] === CR && csv[at + 1] === LF ? 2 : 1;
-      rowEnds.push(cellEnds.length - 1);
+      rowEnds.push(cellEnds.length - 1, at / length);
       const verdict = take(this.rows - 1, line++);
       if (verdict === 'stop') break;
       if (verdict === 'drop') {

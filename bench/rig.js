@@ -97,7 +97,7 @@ export function withRig(kind, part) {
 /** Runs each contender in turn, round after round, so that a slow minute falls on all of them. */
 export async function alternate(contenders, trials = 3) {
   const results = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]));
-  for (let trial = 0; trial < (process.env.TRIALS ?? trials); trial++) {
+  for (let trial = 0; trial < trials; trial++) {
     for (const [name, measure] of Object.entries(contenders)) results[name].push(await measure());
   }
   return results;

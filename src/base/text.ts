@@ -16,7 +16,8 @@ const SEQUENCE_OR_STRAY =
   /[\xc2-\xdf][\x80-\xbf]|(?:\xe0[\xa0-\xbf]|\xed[\x80-\x9f]|[\xe1-\xec\xee\xef][\x80-\xbf])[\x80-\xbf]|(?:\xf0[\x90-\xbf]|\xf4[\x80-\x8f]|[\xf1-\xf3][\x80-\xbf])[\x80-\xbf]{2}|[\x80-\xff]/g;
 /** In Windows-1252 a word's last letter and the punctuation after it, as in `groß“`, can be valid UTF-8 by chance. */
 const BY_CHANCE = /^[\xc4-\xef][\x85\x91-\x94\x96\x97\x99\xa0\xab\xae\xbb]+$/;
-const WINDOWS_1252 = iconv.decode(Buffer.from(Array.from({ length: 256 }, (_, byte) => byte)), 'windows-1252');
+/** Its characters by their bytes. Making it loads iconv's tables, which most runs never need. */
+let windows1252: string | undefined;
 
 /** Where the bytes are that belong to no character of UTF-8. */
 export function* straysIn(bytes: string): Generator<number> {
@@ -30,8 +31,10 @@ function holdsUtf8(bytes: string): boolean {
 
 /** Bytes as UTF-8, and each stray one as Windows-1252. */
 export function readable(bytes: string): string {
+  windows1252 ??= iconv.decode(Buffer.from(Array.from({ length: 256 }, (_, byte) => byte)), 'windows-1252');
+  const table = windows1252;
   return bytes.replace(SEQUENCE_OR_STRAY, (found) =>
-    found.length > 1 ? Buffer.from(found, 'latin1').toString() : (WINDOWS_1252[found.charCodeAt(0)] as string),
+    found.length > 1 ? Buffer.from(found, 'latin1').toString() : (table[found.charCodeAt(0)] as string),
   );
 }
 
@@ -57,8 +60,7 @@ export function readBytes(path: string, limitBytes: number): Buffer {
 }
 
 /** The one place where the bytes of a user's file become text. */
-export function decodeText(bytes: Buffer): Text {
-  const encoding = encodingOf(bytes);
+export function decodeText(bytes: Buffer, encoding = encodingOf(bytes)): Text {
   const body = withoutMark(bytes);
   const text =
     encoding === 'utf-8'

@@ -32,16 +32,19 @@ export interface Family {
  */
 const wordings = new Map<string, string[]>();
 
-/** The lines of one series up to their values, or with no labels the family's own two lines. */
-async function word({ name, type, help }: Family, labels: LabelSet | undefined): Promise<string[]> {
+function linesOf({ name, type }: Family, labels: LabelSet): { metricName?: string; labels: LabelSet }[] {
+  if (type !== 'histogram') return [{ labels }];
   const limits = [...BUCKETS_MS.map((ms) => ms / 1000), '+Inf'];
-  const ofHistogram = [
+  return [
     ...limits.map((le) => ({ metricName: `${name}_bucket`, labels: { ...labels, le } })),
     ...['sum', 'count'].map((suffix) => ({ metricName: `${name}_${suffix}`, labels })),
   ];
-  const values = !labels
-    ? []
-    : (type === 'histogram' ? ofHistogram : [{ labels }]).map((line) => ({ ...line, value: 0 }));
+}
+
+/** The lines of one series up to their values, or with no labels the family's own two lines. */
+async function word(family: Family, labels: LabelSet | undefined): Promise<string[]> {
+  const { name, type, help } = family;
+  const values = labels ? linesOf(family, labels).map((line) => ({ ...line, value: 0 })) : [];
   const registry = new client.Registry();
   registry.registerMetric({ name, get: () => ({ name, type, help, values }) } as never);
   const lines = (await registry.getSingleMetricAsString(name)).split('\n');

@@ -85,7 +85,7 @@ export function layoutOf(sql: string): Layout {
       // As in LOWER(email) = 'x'.
       (levels.at(-1) as Level).name = level.names === 1 ? level.name : undefined;
     } else if (OPERATORS.has(word)) {
-      const assigns = level.target ? undefined : word === ':=' ? 'assigned' : level.assigns;
+      const assigns = word === ':=' ? 'assigned' : level.assigns;
       if (!level.target) level.target = { column: level.name, use: assigns ?? 'compared', position: undefined };
       level.between = word === 'BETWEEN';
     } else if (word === 'AND' && level.between) level.between = false;

@@ -126,13 +126,13 @@ class ScriptReader {
   private decode(bytes: Buffer, file: string): string {
     const encoding = encodingOf(bytes);
     const inTextOf = (text: string): string => (this.undecoded ? Buffer.from(text).toString('latin1') : text);
-    if (encoding.startsWith('utf')) return inTextOf(decodeText(bytes).text);
+    if (encoding.startsWith('utf')) return inTextOf(decodeText(bytes, encoding).text);
     const raw = withoutMark(bytes).toString('latin1');
     const meant = !this.characterSet.startsWith('utf8') || NAMES_A_CHARACTER_SET.test(raw) || SIGNS_OF_BINARY.test(raw);
     if (!meant) {
       if (encoding === 'windows-1252') return inTextOf(this.asText(bytes, file));
       const line = lineWithStray(raw, file);
-      if (line === undefined) return inTextOf(decodeText(bytes).text);
+      if (line === undefined) return inTextOf(decodeText(bytes, encoding).text);
       const message = 'this statement holds bytes that are not UTF-8, which are sent as they are';
       this.warnings.push({ where: `${file}:${line}`, message, hint: 'If they are text, save the file as UTF-8.' });
     }

@@ -33,9 +33,17 @@ export interface Handshake {
   tag: string | undefined;
 }
 
+type PacketClass = new (
+  id: number,
+  bytes: Buffer,
+  start: number,
+  end: number,
+) => { parseVector(): unknown; parseGeometryValue(): unknown };
+let Packet: PacketClass | undefined;
+
 /** What mysql2 makes of these bytes. Its `typeCast` gives either that or the bytes, and never both. */
 export function parseSpatial(type: 'GEOMETRY' | 'VECTOR', bytes: Buffer): unknown {
-  const Packet = require(join(require.resolve('mysql2'), '../lib/packets/packet.js'));
+  Packet ??= require(join(require.resolve('mysql2'), '../lib/packets/packet.js')) as PacketClass;
   const cell = Buffer.concat([Buffer.from([0, 0, 0, 0, 0xfe]), Buffer.alloc(8), bytes]);
   cell.writeUInt32LE(bytes.length, 5);
   const packet = new Packet(0, cell, 0, cell.length);

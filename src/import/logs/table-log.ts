@@ -1,3 +1,4 @@
+import { CONTROLS } from '../sql/literals.js';
 import { type Listener, type LogFormat, secondsOf, tellCommand, tellStatement } from './entry.js';
 import { detached, type Ending, MAX_STATEMENT_BYTES } from './lines.js';
 
@@ -8,7 +9,6 @@ const FIRST_ROW = /^"?\d{4}-\d\d-\d\d \d\d:\d\d:\d\d[.\d]*"?([,;\t])"?[^\t]*?\[.
 const ROW_START = /^"?\d{4}-\d\d-\d\d \d\d:\d\d:\d\d/;
 const COMMAND =
   /^(Quit|Ping|Prepare|Close stmt|Reset stmt|Init DB|Change user|Reset connection|Statistics|Field List|Long Data)$/i;
-const ESCAPES: Record<string, string> = { 0: '\0', b: '\b', n: '\n', r: '\r', t: '\t', Z: '\x1a' };
 
 /**
  * An export of `mysql.slow_log` or `mysql.general_log`. What the server and its client write escapes with a backslash:
@@ -99,7 +99,7 @@ export class TableLog implements LogFormat {
       const [char, next] = [line[found], line[at]];
       if (char === '\\' || (char === '"' && this.quoted && next === '"')) {
         if (next === undefined) return false;
-        this.cell += ESCAPES[next] ?? next;
+        this.cell += CONTROLS[next] ?? next;
         at++;
       } else if (char === '"' && (this.quoted || this.cell === '')) this.quoted = !this.quoted;
       else if (char === this.separator && !this.quoted) {

@@ -1,6 +1,7 @@
+import { quote } from '../../base/literal.js';
 import { FRESH_MARKS } from '../../workload/values/fresh.js';
 
-const UUID = /^[\da-f]{8}-[\da-f]{4}-[\da-f]{4}-[\da-f]{4}-[\da-f]{12}$/i;
+export const UUID = /^[\da-f]{8}-[\da-f]{4}-[\da-f]{4}-[\da-f]{4}-[\da-f]{12}$/i;
 const EMAIL = /^[^@\s]+@[^@\s]+\.\w+$/;
 /** Below the top of a signed `INT`, with room left for `AUTO_INCREMENT` to go on from there. */
 const INT_CEILING = 2_000_000_000n;
@@ -12,7 +13,7 @@ export function looksLikeKey(text: string): boolean {
   return UUID.test(text) || EMAIL.test(text);
 }
 
-const quote = (text: string): string => `'${text.replaceAll("'", "''")}'`;
+const quoted = (text: string): string => quote(text, false);
 const highestOf = (digits: string[]): bigint =>
   digits.reduce((most, text) => (BigInt(text) > most ? BigInt(text) : most), 0n);
 
@@ -52,10 +53,10 @@ export function textForm(texts: string[]): string {
     width >= 3 &&
     width < 6 &&
     middles.every((middle) => /^[1-9]\d*$/.test(middle) && middle.length === width);
-  if (isCode) return `fresh(${quote(start + '*'.repeat(width) + escaped(end))})`;
+  if (isCode) return `fresh(${quoted(start + '*'.repeat(width) + escaped(end))})`;
   const range = middles.every((middle) => /^\d{1,30}$/.test(middle)) ? digitRange(middles, isEmail) : undefined;
-  if (range) return `concat(${[...(start ? [quote(start)] : []), range, ...(end ? [quote(end)] : [])].join(', ')})`;
-  return `fresh(${quote(escaped(start) + patternOf(middles, isEmail) + escaped(end))})`;
+  if (range) return `concat(${[...(start ? [quoted(start)] : []), range, ...(end ? [quoted(end)] : [])].join(', ')})`;
+  return `fresh(${quoted(escaped(start) + patternOf(middles, isEmail) + escaped(end))})`;
 }
 
 /** It stops short of a number, which is taken whole. */

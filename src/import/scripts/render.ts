@@ -1,7 +1,8 @@
 import { stringify } from 'csv-stringify/sync';
 import { quoteName } from '../../base/literal.js';
 import { NUMBER_MARK } from '../../workload/values/data-files.js';
-import { fitsScript, hexDigits, unescaped } from '../sql/literals.js';
+import { contentOf } from '../sql/gaps.js';
+import { fitsScript } from '../sql/literals.js';
 import { ANY_GAP, GAP, LIST_OR_GAP } from '../sql/shape.js';
 import { stepsOf, type Tally } from '../traffic/catalogue.js';
 import type { DraftStep, Slot } from './draft.js';
@@ -108,7 +109,7 @@ class ScriptWriter {
       : this.column(
           wantedName(slot),
           kind,
-          literals.map((literal) => cell(kind, literal)),
+          literals.map((literal) => contentOf(kind, literal)),
         );
     return `${kind === GAP.hex ? '0x' : ''}:${name}`;
   }
@@ -155,7 +156,7 @@ class ScriptWriter {
       if (fresh) return typeof fresh === 'string' ? fresh : this.freshName(slot);
       before ??= this.column(`${name}_after`, GAP.number, sumsBefore(lengths).map(String));
       const heading = headings.claim(wantedName(slot));
-      columns.push({ name: heading, kind, cells: literals.flat().map((literal) => cell(kind, literal)) });
+      columns.push({ name: heading, kind, cells: literals.flat().map((literal) => contentOf(kind, literal)) });
       const text = `pick('${file}', '${heading}', ${before} + item)`;
       return kind === GAP.number ? `number(${text})` : text;
     });
@@ -187,10 +188,6 @@ function sumsBefore(counts: number[]): number[] {
     sum += count;
     return sum - count;
   });
-}
-
-function cell(gap: string, literal: string): string {
-  return gap === GAP.string ? unescaped(literal) : gap === GAP.hex ? hexDigits(literal) : literal;
 }
 
 /** The first column numbers the rows, since a row of empty cells would be skipped. */

@@ -1,8 +1,10 @@
 import { Random } from '../../base/random.js';
-import { hexDigits, plainText, quoted } from '../sql/literals.js';
+import { contentOf } from '../sql/gaps.js';
+import { quoted } from '../sql/literals.js';
 import type { SecretNames } from '../sql/secret-names.js';
 import { GAP } from '../sql/shape.js';
 import { type DraftStep, type Slot, slotsOf } from './draft.js';
+import { UUID } from './forms.js';
 
 /** A value this long that was a secret in one place is one wherever it stands. */
 const MIN_RECOGNISED = 6;
@@ -72,13 +74,14 @@ export class Secrets {
   }
 
   private replaced(literal: string, kind: string, name: string | undefined): string {
-    const text = kind === GAP.hex ? hexDigits(literal) : plainText(literal);
-    const made =
-      kind === GAP.string && /^\s*[{[]/.test(text) && isJson(text)
-        ? this.inJson(text, name)
-        : this.standIn(text, name, kind === GAP.number);
+    const text = contentOf(kind, literal);
+    const made = kind === GAP.string ? this.inString(text, name) : this.standIn(text, name, kind === GAP.number);
     if (made === text) return literal;
     return kind === GAP.hex ? `0x${made}` : kind === GAP.string ? quoted(made) : made;
+  }
+
+  private inString(text: string, name: string | undefined): string {
+    return /^\s*[{[]/.test(text) && isJson(text) ? this.inJson(text, name) : this.standIn(text, name, false);
   }
 
   private inJson(json: string, name: string | undefined): string {
@@ -95,8 +98,7 @@ export class Secrets {
       else if (token[0] !== '"') return this.standIn(token, key, true);
       else {
         const inner: string = JSON.parse(token);
-        const made =
-          /^\s*[{[]/.test(inner) && isJson(inner) ? this.inJson(inner, key) : this.standIn(inner, key, false);
+        const made = this.inString(inner, key);
         if (made !== inner) return JSON.stringify(made);
       }
       return token;
@@ -122,21 +124,23 @@ export class Secrets {
       return text;
     this.foundIn.add(name);
     let made = this.standIns.get(text);
-    const base = /^\d+$/.test(text) ? 10 : 16;
-    const keepsDashes = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(text);
-    while (made === undefined || made === text) {
-      made = text.replace(/[\s\S]/g, (char, at: number) =>
-        keepsDashes && (char === '-' || at === 14 || at === 19)
-          ? char
-          : // A number stays low, to fit whatever type held it.
-            (at === 0 && base === 10 && text.length > 2
-              ? 1
-              : this.random.integer(0, at === 1 && base === 10 && text.length === 3 ? 1 : base - 1)
-            ).toString(base),
-      );
-    }
+    while (made === undefined || made === text) made = this.madeUp(text);
     this.standIns.set(text, made);
     return made;
+  }
+
+  private madeUp(text: string): string {
+    const { random } = this;
+    if (/^\d+$/.test(text)) {
+      // A number stays low, to fit whatever type held it.
+      const digitAt = (at: number): number =>
+        at === 0 && text.length > 2 ? 1 : random.integer(0, at === 1 && text.length === 3 ? 1 : 9);
+      return text.replace(/\d/g, (_, at: number) => String(digitAt(at)));
+    }
+    const isUuid = UUID.test(text);
+    return text.replace(/[\s\S]/g, (char, at: number) =>
+      isUuid && (char === '-' || at === 14 || at === 19) ? char : random.integer(0, 15).toString(16),
+    );
   }
 }
 

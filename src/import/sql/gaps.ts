@@ -1,5 +1,6 @@
 import { type Layout, layoutOf, type Place } from '../../workload/places.js';
-import { ANY_GAP, LIST_OR_GAP, type Observed, type Statement } from './shape.js';
+import { hexDigits, plainText } from './literals.js';
+import { ANY_GAP, GAP, LIST_OR_GAP, type Observed, type Statement } from './shape.js';
 
 /** One gap of a shape. Inside a list it stands for one literal of each item. */
 export interface Gap {
@@ -35,6 +36,11 @@ const NOWHERE: Place = {
 export function literalsIn({ value, list }: Gap, values: Observed[]): string[] {
   const observed = values[value] as Observed;
   return typeof observed === 'string' ? [observed] : observed.filter((_, at) => at % (list?.gaps ?? 1) === list?.index);
+}
+
+/** What a literal holds: its digits in a gap for hexadecimal, and else its plain text. */
+export function contentOf(kind: string, literal: string): string {
+  return kind === GAP.hex ? hexDigits(literal) : plainText(literal);
 }
 
 /** The statement with this SQL in place of one of its gaps. */

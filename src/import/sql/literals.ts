@@ -1,15 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 
-const ESCAPES: Record<string, string> = {
-  0: '\0',
-  b: '\b',
-  n: '\n',
-  r: '\r',
-  t: '\t',
-  Z: '\x1a',
-  '%': '\\%',
-  _: '\\_',
-};
+/** What a backslash makes of these characters, wherever a server or its client reads or writes one. */
+export const CONTROLS: Readonly<Record<string, string>> = { 0: '\0', b: '\b', n: '\n', r: '\r', t: '\t', Z: '\x1a' };
+const ESCAPES: Record<string, string> = { ...CONTROLS, '%': '\\%', _: '\\_' };
 
 /** The bytes that a quoted string stands for. */
 export function unescaped(literal: string): string {

@@ -11,7 +11,6 @@ const HEADER_ROWS = 20;
 const SEPARATORS = [',', ';', '\t', '|', undefined];
 /** After a column's name, this says that `let *` gives its cells as numbers. */
 export const NUMBER_MARK = ':number';
-const NUMBER = /^\s*[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?\s*$/i;
 
 const isDigit = (byte: number): boolean => byte >= 48 && byte <= 57;
 
@@ -71,7 +70,7 @@ export class Table {
     for (let row = 0; row < this.rows; row++) {
       if (this.cells.holdsOnly(row, index, isDigit)) continue;
       const cell = this.cells.at(row, index);
-      if (!NUMBER.test(cell))
+      if (numberFrom(cell.trim()) === undefined)
         throw badInput(`'${cell}' is not a number`, `Write plain digits in ${this.path}, with . as the point.`);
     }
     this.numeric.add(index);
@@ -120,7 +119,7 @@ export class DataFiles {
     const encoding = encodingOf(bytes);
     this.warnings.push(...assumedEncoding(path, encoding));
     const body = withoutMark(bytes);
-    return encoding === 'utf-8' && !body.includes('\uFEFF') ? body : Buffer.from(decodeText(bytes).text);
+    return encoding === 'utf-8' && !body.includes('\uFEFF') ? body : Buffer.from(decodeText(bytes, encoding).text);
   }
 }
 

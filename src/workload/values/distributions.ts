@@ -26,8 +26,8 @@ export function bigInteger(random: Random, low: bigint, high: bigint): bigint {
   return low + (bits % size);
 }
 
-const DIGITS = '0123456789';
-const LETTERS = 'abcdefghijklmnopqrstuvwxyz';
+export const DIGITS = '0123456789';
+export const LETTERS = 'abcdefghijklmnopqrstuvwxyz';
 const ALPHABETS: Record<string, string> = {
   '#': DIGITS,
   '@': LETTERS,

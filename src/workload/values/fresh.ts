@@ -1,8 +1,7 @@
 import { narrow } from '../../base/literal.js';
+import { DIGITS, LETTERS } from './distributions.js';
 import type { Scope } from './value.js';
 
-const DIGITS = '0123456789';
-const LETTERS = 'abcdefghijklmnopqrstuvwxyz';
 /** `*` has no capitals, which most collations would take for the small letters. */
 export const FRESH_MARKS: Readonly<Record<string, string>> = {
   '#': DIGITS,
@@ -45,10 +44,11 @@ export function freshTexts(pattern: string): (scope: Scope) => string {
   // Steps of the golden ratio scatter the values over an index, as random keys are. With no factor of the size, they reach every place.
   let stride = (size * 0x9e3779b97f4a7c15n) >> 64n;
   while ([2n, 3n, 5n, 13n].some((prime) => stride % prime === 0n)) stride++;
+  const lastFirst = parts.toReversed();
   return (scope) => {
     let rest = (next(scope) * stride) % size;
     let text = '';
-    for (const choices of parts.toReversed()) {
+    for (const choices of lastFirst) {
       const count = BigInt(choices.length);
       text = choices[Number(rest % count)] + text;
       rest /= count;

@@ -43,7 +43,7 @@ describe('files', () => {
     assert.deepEqual(await outcome(packed), [2000, false]);
     assert.deepEqual(await outcome(entries.replaceAll('\n', '\r\n')), [2000, false]);
     assert.deepEqual(await outcome(entries.slice(0, -4)), [1999, true]);
-    assert.deepEqual(await outcome(entries.slice(-entries.length + 170)), [1999, false]);
+    assert.deepEqual(await outcome(entries.slice(170)), [1999, false]);
     assert.deepEqual(await outcome(general(['SELECT 1', 'SELECT 1234']).slice(0, -3)), [1, true]);
     const [statements, cutOff] = await outcome(packed.subarray(0, packed.length / 2));
     assert.ok(cutOff && statements > 700 && statements < 1300, String(statements));

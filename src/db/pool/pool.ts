@@ -48,6 +48,8 @@ export class Pool {
   /** generic-pool's calls for a new connection that have no place yet. */
   private readonly wanted: ((connection: Connection) => void)[] = [];
   private dialling = 0;
+  /** Until then every new connection is offered, which tells the listener how far the opening is. */
+  private wasFull = false;
 
   constructor(
     servers: Servers,
@@ -182,7 +184,10 @@ export class Pool {
         this.adopt(connection);
         deliver(connection);
         if (connection.lost) this.retire(connection, 'lost');
-        else this.release(this.take() as Connection);
+        // Beside other idle ones nothing waits for it, and an offer would send the oldest of those to the back unused.
+        else if (this.idleCount === 1 || this.openCount > this.size || !this.wasFull)
+          this.release(this.take() as Connection);
+        this.wasFull ||= this.openCount === this.size;
       });
     }
   }

@@ -75,3 +75,22 @@ test('thousands of idle connections can be lost at once, and the one that is lef
   assert.deepEqual([pool.take() === left, pool.take(), pool.openCount], [true, undefined, 1]);
   await pool.close();
 });
+
+test('in fifo order every connection gets its turn, though each is replaced after one use', async () => {
+  const listener = { offer: () => false, opened() {}, closed() {}, failed() {} };
+  const connect = async () => ({ endpoint: { name: 'db' }, close: async () => {} });
+  const pool = new Pool({ connect }, { poolOrder: 'fifo' }, listener);
+  const full = async () => {
+    while (pool.idleCount < 10) await nextTurn();
+  };
+  pool.resize(10);
+  await full();
+  const first = pool.connections();
+  for (const _ of first) {
+    pool.discard(pool.take(), 'reconnect');
+    await full();
+  }
+  const unused = pool.connections().filter((connection) => first.includes(connection));
+  await pool.close();
+  assert.equal(unused.length, 0);
+});

@@ -24,6 +24,8 @@ onBothServers((server) => {
     await server.restart();
     await until(async () => (await server.sessions()).length === 20);
     await busy.reaches(({ scripts }) => scripts.ok > down.scripts.ok + 20 && scripts.waiting === 0);
+    // The terminal tells of an outage once a second, and its first line may still call it failing.
+    await until(() => busy.stderr.includes('the server was unreachable'));
     const { scripts, outages } = await busy.stop();
     assert.deepEqual([outages.length, outages[0].kind, outages[0].ongoing], [1, 'unreachable', false]);
     assert.ok(scripts.dropped > 100);

@@ -1,57 +1,82 @@
 // What a query costs connsim, beside what it costs sysbench.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { MysqlServer } from '../test/support/server.js';
-import { alternate, heading, middle, POINT, row, spread, TABLE_SIZE, withRig } from './rig.js';
+import { alternate, figure, heading, POINT, ratio, row, spread, summaryOf, TABLE_SIZE, withRig } from './rig.js';
 import { CONNSIM } from './support.js';
 
 const TEXT = ['--db-ps-mode=disable'];
 const RANGE = `-- connsim: let id = uniform(1, ${TABLE_SIZE})\n-- connsim: let last = id + 99\nSELECT c FROM sbtest1 WHERE id BETWEEN :id AND :last`;
 const ONLY_RANGES = ['--point_selects=0', '--sum_ranges=0', '--order_ranges=0', '--distinct_ranges=0', '--skip_trx=on'];
 
-async function compare(name, key, contenders) {
-  const results = await alternate(contenders, 5);
-  for (const [label, field] of [
-    [name, key],
-    ...(name.endsWith('point select') ? [['queries a second, unpaced', 'perSecond']] : []),
-  ]) {
-    const ratio = middle(results.connsim, field) / middle(results.sysbench, field);
-    row(label, spread(results.connsim, field), spread(results.sysbench, field), ratio.toFixed(2));
+const ROUNDS = 30;
+const SLICE_SECONDS = 0.6;
+
+function compare(name, key, results, own = 'connsim') {
+  row(name, spread(results[own], key), spread(results.sysbench, key), ratio(results[own], results.sysbench, key));
+}
+
+/**
+ * The host's speed changes from second to second, so the clients take short turns. Those on Node warm up once, and pause
+ * between their turns. sysbench cannot pause, and needs no warming up.
+ */
+async function takeTurns(rig, sysbench, starters) {
+  const clients = {};
+  const contenders = { sysbench: () => rig.steady(rig.sysbench(...sysbench), 0.5, SLICE_SECONDS) };
+  for (const [name, start] of Object.entries(starters)) {
+    const client = await start();
+    await sleep(8000);
+    await client.pause(true);
+    clients[name] = client;
+    contenders[name] = async () => {
+      await client.pause(false);
+      return rig.cost(client, 0.15, SLICE_SECONDS).finally(() => client.pause(true));
+    };
   }
+  const results = await alternate(contenders, ROUNDS);
+  for (const client of Object.values(clients)) {
+    await client.pause(false);
+    await client.stop();
+  }
+  return { ...results, summary: await summaryOf(clients.connsim) };
 }
 
 async function selects(rig, title) {
-  heading(title, 'connsim', 'sysbench', 'connsim ÷ sysbench');
-  const steady = (start) => () => rig.steady(start(), 3);
-  await compare('CPU µs per query, point select', 'microseconds', {
-    connsim: steady(() => rig.connsim([...POINT, '--unpaced'])),
-    sysbench: () => rig.steady(rig.sysbench('oltp_point_select', TEXT), 1),
+  heading(title, 'connsim', 'sysbench', 'ratio');
+  const point = await takeTurns(rig, ['oltp_point_select', TEXT], {
+    connsim: () => rig.connsim([...POINT, '--unpaced']).started(),
+    bare: () => rig.bare(),
   });
-  await compare('CPU µs per query, 100-row range', 'microseconds', {
-    connsim: steady(() => rig.connsim(['--unpaced'], { 'sql/range.sql': RANGE })),
-    sysbench: () => rig.steady(rig.sysbench('oltp_read_only', [...TEXT, ...ONLY_RANGES]), 1),
+  compare('CPU µs per query, point select', 'microseconds', point);
+  compare('the same from bare Node', 'microseconds', point, 'bare');
+  compare('queries a second, unpaced', 'perSecond', point);
+  const range = await takeTurns(rig, ['oltp_read_only', [...TEXT, ...ONLY_RANGES]], {
+    connsim: () => rig.connsim(['--unpaced'], { 'sql/range.sql': RANGE }).started(),
   });
+  compare('CPU µs per query, 100-row range', 'microseconds', range);
 }
 
 export const cost = withRig({}, async (rig) => {
   await selects(rig, 'MariaDB, no TLS');
-  await compare('CPU µs per query, `oltp`, prepared', 'microseconds', {
-    connsim: () => rig.steady(rig.connsim(['--workload=oltp', '--prepared', '--unpaced']), 3),
-    sysbench: () => rig.steady(rig.sysbench('oltp_read_write', []), 1),
+  const oltp = await takeTurns(rig, ['oltp_read_write', []], {
+    connsim: () => rig.connsim(['--workload=oltp', '--prepared', '--unpaced']).started(),
   });
+  compare('CPU µs per query, `oltp`, prepared', 'microseconds', oltp);
 });
 
 export const paced = withRig({}, async (rig) => {
-  heading('MariaDB, no TLS, paced', 'connsim', 'sysbench', 'connsim ÷ sysbench');
-  await compare('% of a core at 5,000 a second', 'percent', {
-    connsim: () => rig.steady(rig.connsim([...POINT, '--qpm_low=300000', '--arrivals=poisson']), 4),
-    sysbench: () => rig.steady(rig.sysbench('oltp_point_select', [...TEXT, '--rate=5000']), 1),
+  heading('MariaDB, no TLS, paced', 'connsim', 'sysbench', 'ratio');
+  const results = await takeTurns(rig, ['oltp_point_select', [...TEXT, '--rate=5000']], {
+    connsim: () => rig.connsim([...POINT, '--qpm_low=300000', '--arrivals=poisson', '--warmup=8s']).started(),
   });
+  compare('% of a core at 5,000 a second', 'percent', results);
+  row('its median lag in ms', figure(results.summary.lag_seconds.p50 * 1000), '', '');
 });
 
 export const tls = withRig({ tls: true }, (rig) => selects(rig, 'MariaDB, TLS'));
 export const mysql = withRig({ Kind: MysqlServer, tls: true }, (rig) => selects(rig, 'MySQL, its default TLS'));
 
 export const prepare = withRig({}, async (rig) => {
-  heading('four tables of 250,000 rows', 'connsim', 'sysbench', 'connsim ÷ sysbench');
+  heading('four tables of 250,000 rows', 'connsim', 'sysbench', 'ratio');
   const timed = (start) => async () => {
     await rig.server.query('DROP DATABASE test; CREATE DATABASE test');
     const startMs = performance.now();
@@ -61,8 +86,9 @@ export const prepare = withRig({}, async (rig) => {
   };
   const [node, bin, ...flags] = CONNSIM;
   const size = ['--workload=oltp', '--define=tables=4', '--define=table_size=250000', '--connections=4'];
-  await compare('seconds to prepare them', 'seconds', {
+  const contenders = {
     connsim: timed(() => rig.client([node, bin, 'prepare', ...flags, ...rig.server.flags, ...size])),
     sysbench: timed(() => rig.sysbench('oltp_common', ['--tables=4', '--table-size=250000', '--threads=4'], 'prepare')),
-  });
+  };
+  compare('seconds to prepare them', 'seconds', await alternate(contenders, 5));
 });

@@ -36,7 +36,7 @@ export const pace = withRig({}, async (rig) => {
   }
 
   const quiet = await alternate({
-    connsim: () => rig.steady(rig.connsim([...POINT, '--qpm_low=1000', '--connections=10']), 3, 10),
+    connsim: () => rig.steady(rig.connsim([...POINT, '--qpm_low=1000', '--connections=10']), 10, 15),
     bare: () => rig.steady(node('setInterval(() => {}, 60)'), 1, 3),
   });
   row('% of a core at 1,000 a minute', spread(quiet.connsim, 'percent'), spread(quiet.bare, 'percent'));

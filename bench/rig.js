@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { tool } from '../scripts/tools.js';
+import { ROOT, tool } from '../scripts/tools.js';
 import { pem, serving } from '../test/support/certificates.js';
 import { PASSWORD, Server } from '../test/support/server.js';
 import { CONNSIM, median, Watched } from './support.js';
@@ -34,7 +34,10 @@ export class Rig {
 
   connsim(flags, files) {
     const size = flags.some((flag) => flag.startsWith('--workload')) ? [`--define=table_size=${TABLE_SIZE}`] : [];
-    return this.client([...CONNSIM, ...this.server.flags, '--minutes=3', '--connections=16', ...size, ...flags], files);
+    return this.client(
+      [...CONNSIM, ...this.server.flags, '--minutes=10', '--connections=16', ...size, ...flags],
+      files,
+    );
   }
 
   sysbench(test, flags, command = 'run') {
@@ -56,8 +59,12 @@ export class Rig {
     return this.client([...line, '--mysql-ssl=on', command], Object.fromEntries(files));
   }
 
-  /** A running client's cost once it has warmed up, with its queries counted by the server. Then it is ended. */
-  async steady(client, warmSeconds = 2, seconds = 3) {
+  bare() {
+    return this.client([process.execPath, join(ROOT, 'bench/bare.js'), String(this.server.port), PASSWORD]);
+  }
+
+  /** A running client's cost once it has warmed up, with its queries counted by the server. */
+  async cost(client, warmSeconds, seconds) {
     const read = async () => ({
       queries: await this.server.counter('Questions'),
       cpu: client.cpuSeconds(),
@@ -69,7 +76,6 @@ export class Rig {
     const after = await read();
     const megabytes = client.megabytes('VmHWM');
     if (client.code !== undefined) throw new Error(client.output);
-    await client.stop();
     const [queries, cpu, took] = [
       after.queries - before.queries,
       after.cpu - before.cpu,
@@ -80,8 +86,14 @@ export class Rig {
       perSecond: queries / took,
       percent: (100 * cpu) / took,
       megabytes,
-      client,
     };
+  }
+
+  /** The same, and then it is ended. */
+  async steady(client, warmSeconds, seconds) {
+    const cost = await this.cost(client, warmSeconds, seconds);
+    await client.stop();
+    return cost;
   }
 }
 
@@ -106,11 +118,20 @@ export async function alternate(contenders, trials = 3) {
 export const figure = (value) => Number(value.toPrecision(3)).toLocaleString('en-US');
 export const middle = (results, key) => median(results.map((result) => result[key]));
 
-/** The median, and the lowest and highest. */
+/** The median, and the middle half: of three, the lowest and the highest. */
 export function spread(results, key) {
   if (!results) return '';
-  const values = results.map((result) => result[key]);
-  return `${figure(median(values))} (${figure(Math.min(...values))}–${figure(Math.max(...values))})`;
+  const values = results.map((result) => result[key]).sort((a, b) => a - b);
+  const quarter = values.length >> 2;
+  return `${figure(median(values))} (${figure(values[quarter])}–${figure(values.at(-1 - quarter))})`;
+}
+
+/** The spread of the ratios within each round, which the host's slower changes do not move. */
+export function ratio(results, others, key) {
+  return spread(
+    results.map((result, round) => ({ ratio: result[key] / others[round][key] })),
+    'ratio',
+  );
 }
 
 export function row(...cells) {

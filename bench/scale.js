@@ -1,6 +1,9 @@
 // Large pools and large workloads.
+import { get } from 'node:http';
+import { readEntries } from '../dist/results/reader.js';
+import { addHistogram, emptyHistogram, quantileMs } from '../dist/stats/histogram.js';
 import { until } from '../test/support/scratch.js';
-import { alternate, figure, heading, middle, row, spread, summaryOf, withRig } from './rig.js';
+import { alternate, figure, heading, ratio, row, spread, summaryOf, withRig } from './rig.js';
 import { CONNSIM } from './support.js';
 
 const manyScripts = (count) =>
@@ -18,18 +21,12 @@ const LARGE = {
   ],
 };
 
-async function large(rig, connections, scripts, scraped) {
-  const client = await rig
-    .connsim([`--connections=${connections}`, '--qpm_low=60000', '--warmup=8s'], manyScripts(scripts))
-    .started();
-  const scrape = () =>
-    fetch(`${client.url}/metrics`).then(
-      (answer) => answer.text(),
-      () => {},
-    );
-  const scraper = scraped && setInterval(scrape, 2000);
+const startLarge = (rig, connections, scripts) =>
+  rig.connsim([`--connections=${connections}`, '--qpm_low=60000', '--warmup=8s'], manyScripts(scripts)).started();
+
+async function large(rig, connections, scripts) {
+  const client = await startLarge(rig, connections, scripts);
   const cost = await rig.steady(client, 8, 12);
-  clearInterval(scraper);
   await until(async () => (await rig.server.counter('Threads_connected')) === 1);
   return { ...cost, lagMs: (await summaryOf(client)).lag_seconds.p99 * 1000 };
 }
@@ -41,7 +38,7 @@ export const scale = withRig(LARGE, async (rig) => {
     [15_000, 10],
     [10, 10_000],
   ]) {
-    const { microseconds, lagMs, megabytes } = await large(rig, connections, scripts, false);
+    const { microseconds, lagMs, megabytes } = await large(rig, connections, scripts);
     row(
       `${figure(connections)} connections, ${figure(scripts)} scripts`,
       ...[microseconds, lagMs, megabytes].map(figure),
@@ -49,19 +46,33 @@ export const scale = withRig(LARGE, async (rig) => {
   }
 });
 
+/** One run is scraped for 8 s and left alone for 8 s by turns. The lag of each stretch is read from its record. */
 export const scrapes = withRig(LARGE, async (rig) => {
   heading('10,000 connections and scripts', 'unscraped', 'scraped every 2 s', 'ratio');
-  const { quiet, scraped } = await alternate({
-    quiet: () => large(rig, 10_000, 10_000, false),
-    scraped: () => large(rig, 10_000, 10_000, true),
-  });
+  const client = await startLarge(rig, 10_000, 10_000);
+  const startedMs = Date.parse((await client.status()).started_at);
+  const scrape = () => get(`${client.url}/metrics`, (answer) => answer.resume());
+  const stretch = (scraped) => async () => {
+    const fromMs = Date.now() - startedMs;
+    if (scraped) for (const second of [1, 3, 5, 7]) setTimeout(scrape, second * 1000);
+    return { ...(await rig.cost(client, 0, 8)), fromMs, lag: emptyHistogram() };
+  };
+  await stretch(true)();
+  const { quiet, scraped } = await alternate({ quiet: stretch(false), scraped: stretch(true) }, 12);
+  await client.stop();
+  for await (const { interval } of readEntries((await summaryOf(client)).record)) {
+    const middleMs = interval && (interval.startMs + interval.endMs) / 2;
+    const within = [...quiet, ...scraped].find(({ fromMs }) => middleMs >= fromMs && middleMs < fromMs + 8000);
+    if (within) addHistogram(within.lag, interval.lag);
+  }
+  for (const one of [...quiet, ...scraped]) one.lagMs = quantileMs(one.lag, 0.99);
   for (const [name, key] of [
     ['p99 lag, ms', 'lagMs'],
     ['CPU µs per script', 'microseconds'],
-    ['peak MB', 'megabytes'],
   ]) {
-    row(name, spread(quiet, key), spread(scraped, key), (middle(scraped, key) / middle(quiet, key)).toFixed(2));
+    row(name, spread(quiet, key), spread(scraped, key), ratio(scraped, quiet, key));
   }
+  row('peak MB', '', figure(scraped.at(-1).megabytes), '');
 });
 
 export const loading = withRig({}, async (rig) => {

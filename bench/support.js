@@ -43,6 +43,13 @@ export class Watched {
     return (await fetch(`${this.url}/status`)).json();
   }
 
+  /** connsim is asked, since it would make up for a suspend. Another program is suspended. */
+  async pause(paused) {
+    if (!this.url) return this.child.kill(paused ? 'SIGSTOP' : 'SIGCONT');
+    const answer = await fetch(`${this.url}/settings`, { method: 'PATCH', body: JSON.stringify({ paused }) });
+    if (!answer.ok) throw new Error(await answer.text());
+  }
+
   async stop() {
     this.child.kill('SIGTERM');
     return this.ended;

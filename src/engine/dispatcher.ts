@@ -3,7 +3,7 @@ import { LOOK_EVERY_MS } from '../availability/outage-watch.js';
 import { Queue } from '../base/queue.js';
 import type { Random } from '../base/random.js';
 import { formatSeconds } from '../base/units.js';
-import type { Connection } from '../db/session/connection.js';
+import { Connection } from '../db/session/connection.js';
 import { SqlError } from '../db/wire/errors.js';
 import { portion } from '../pace/pace.js';
 import { observe } from '../stats/histogram.js';
@@ -26,8 +26,8 @@ export interface DispatchListener {
   admitUnpaced(nowMs: number): boolean;
   /** A script has begun that must be looked at, or given up, at this time. */
   deadline(atMs: number): void;
-  /** The last running script has ended. */
-  quiet(nowMs: number): void;
+  /** A script has ended, which may have been the last one running. */
+  ended(nowMs: number, wasLast: boolean): void;
   statementFailed(error: SqlError): void;
 }
 
@@ -76,6 +76,11 @@ export class Dispatcher {
 
   get counts(): { running: number; waiting: number } {
     return { running: this.running.length, waiting: this.waitingCount };
+  }
+
+  /** Whether no script, command or login is under way. */
+  get idle(): boolean {
+    return !this.running.first && !Connection.anyBusy && !this.pools.short;
   }
 
   get anyWaiting(): boolean {
@@ -273,7 +278,7 @@ export class Dispatcher {
     this.finishedMs = nowMs;
     (execution.lender as ShardPool).takeBack(execution);
     this.finishedMs = 0;
-    if (!this.running.first) this.listener.quiet(nowMs);
+    this.listener.ended(nowMs, !this.running.first);
   }
 
   private neverRan({ script, dueMs }: Execution, outcome: 'dropped' | 'cancelled'): void {

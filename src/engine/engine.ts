@@ -23,8 +23,8 @@ const MAX_BATCH = 1000;
 const LAST_CALL_MS = 500;
 /** While the server is down scripts can only queue, and waking for each one would cost a twentieth of a core. */
 const DOWN_TICK_MS = 20;
-/** A wake costs more than a script. Above this rate of its own, a shard wakes each millisecond for all that is due. */
-const FINE_UP_TO_QPM = 120_000;
+/** A wake costs more than a script. Above this rate of its own, a shard rests between wakes, and no thread brings them. */
+const BRISK = { qpm: 120_000, restMs: 0.35 };
 /** More scripts than a shard without a pace can send, for a restarted one to skip its sequences past. */
 const UNPACED_MOST_PER_MS = 1000;
 
@@ -38,10 +38,11 @@ export class Engine implements Shard {
   private readonly schedule: Schedule;
   private readonly dispatcher: Dispatcher;
   private readonly pools: Pools;
-  private readonly timer = new Timer(
-    () => this.nowMs(),
-    () => this.tick(),
-  );
+  private readonly timer = new Timer({
+    nowMs: () => this.nowMs(),
+    idle: () => this.dispatcher.idle,
+    ring: () => this.tick(),
+  });
   /** The start of the run on `performance.now()`'s clock. */
   private originMs = Number.POSITIVE_INFINITY;
   private endMs: number;
@@ -50,6 +51,7 @@ export class Engine implements Shard {
   /** Once scripts have stopped coming due: when the next one would have. */
   private dueUntilMs: number | undefined;
   private workedMs = 0;
+  private restMs = 0;
 
   constructor(
     plan: ShardPlan,
@@ -67,7 +69,10 @@ export class Engine implements Shard {
     this.dispatcher = new Dispatcher(plan, workload.defines, parts, {
       admitUnpaced: (nowMs) => this.phase === 'running' && nowMs < this.endMs && this.schedule.admitUnpaced(nowMs),
       deadline: (atMs) => this.timer.ringBy(atMs),
-      quiet: (nowMs) => (this.phase !== 'running' || this.schedule.remaining <= 0) && this.timer.ringBy(nowMs),
+      ended: (nowMs, wasLast) => {
+        if (wasLast && (this.phase !== 'running' || this.schedule.remaining <= 0)) this.timer.ringBy(nowMs);
+        else this.timer.glance(nowMs);
+      },
       statementFailed: ({ code }) => {
         const hint = missingTablesHint(workload, code);
         if (hint) warn(hint);
@@ -91,7 +96,7 @@ export class Engine implements Shard {
   start({ originMs, joinMs }: Start): void {
     if (this.phase !== 'opening') return;
     this.originMs = originMs + (performance.now() - monotonicMs());
-    this.workedMs = performance.eventLoopUtilization().active;
+    this.workedMs = this.workedSoFarMs();
     const skipped = this.schedule.join(Math.min(joinMs, this.endMs));
     this.dispatcher.context.counters = new Counters(
       this.share,
@@ -147,7 +152,7 @@ export class Engine implements Shard {
     this.chooseClock();
     const hosts = pools.describeHosts(this.ledger.interval.hosts);
     const overdue = this.phase === 'opening' || this.phase === 'closed' ? 0 : dispatcher.look(nowMs);
-    const workedMs = performance.eventLoopUtilization().active;
+    const workedMs = this.workedSoFarMs();
     const gauges = {
       targetQpm: this.phase === 'running' ? this.schedule.targetQpm(nowMs) : 0,
       ...dispatcher.counts,
@@ -169,9 +174,14 @@ export class Engine implements Shard {
     return Math.max(0, performance.now() - this.originMs);
   }
 
+  private workedSoFarMs(): number {
+    return performance.eventLoopUtilization().active - this.timer.nappedMs;
+  }
+
   private chooseClock(): void {
     const qpm = this.phase === 'running' ? this.schedule.targetQpm(this.nowMs()) : 0;
-    this.timer.sharpen(qpm > 0 && qpm <= FINE_UP_TO_QPM);
+    this.restMs = qpm > BRISK.qpm ? BRISK.restMs : 0;
+    this.timer.allowThread(qpm > 0 && qpm <= BRISK.qpm);
   }
 
   /** Does all that time alone brings about, and sets the one timer for the next of it. */
@@ -194,7 +204,7 @@ export class Engine implements Shard {
       this.close(nowMs);
       return;
     }
-    const restMs = dispatcher.serverIsDown ? nowMs + DOWN_TICK_MS : 0;
+    const restMs = nowMs + (dispatcher.serverIsDown ? DOWN_TICK_MS : this.restMs);
     this.timer.ringBy(
       Math.min(
         this.phase === 'running' ? Math.min(Math.max(schedule.wakeMs, restMs), this.endMs) : Number.POSITIVE_INFINITY,

@@ -1,40 +1,85 @@
 import { performance } from 'node:perf_hooks';
+import { offerSpareTime, SLICE_MS } from '../base/spare-time.js';
 import { LONGEST_TIMER_MS } from '../base/units.js';
 import { ClockThread } from './clock-thread.js';
 
 const NEVER = Number.POSITIVE_INFINITY;
-/** The way from the clock thread to here takes time, so it is asked to wake sooner: by as much as makes one wake in ten early. */
-const LEAD = { upMs: 0.002, downMs: 0.018, mostMs: 0.4 };
+/** Node's timers take it to within this of its time. A nap is no longer, since HTTP and signals wait for its end. */
+const NEAR_MS = 2;
+/** After a longer nap the sockets are read first, so that no script is given one that the server closed meanwhile. */
+const BLINK_MS = 0.5;
+const NAP_CELL = new Int32Array(new SharedArrayBuffer(4));
 
-/** The engine's one timer. It rings once, at the earliest time that it has been asked for, and never before. */
+/** Waking takes time, so a wake is asked for sooner: by as much as makes one in ten early. */
+class Lead {
+  ms = 0.05;
+
+  learn(early: boolean): void {
+    this.ms = Math.max(0, Math.min(this.ms + (early ? -0.018 : 0.002), 0.4));
+  }
+}
+
+export interface TimerOwner {
+  nowMs(): number;
+  /** Whether nothing is under way whose end has to be stamped. */
+  idle(): boolean;
+  ring(): void;
+}
+
+/**
+ * The engine's one timer. It rings once, at the earliest time that it has been asked for, and never before. Node's timers
+ * tick in milliseconds, so there are three finer ways, of which none holds up a reply:
+ *
+ * - While no reply is awaited, this thread naps through the last stretch.
+ * - While replies take longer than the time that is left, another thread does the sleeping.
+ * - Where that would cost too much, replies are frequent, and each ended script is a look at the clock.
+ */
 export class Timer {
+  /** The time that this thread has napped, which Node takes for work. */
+  nappedMs = 0;
   private timer: NodeJS.Timeout | undefined;
+  /** The timer of one millisecond is mostly overtaken. To let it run out costs less than to clear it and make another. */
+  private tick: NodeJS.Timeout | undefined;
+  private ticking = false;
   private immediate: NodeJS.Immediate | undefined;
   private thread: ClockThread | undefined;
+  private usesThread = false;
+  private onThread = false;
   private setForMs = NEVER;
   private rangForMs = NEVER;
-  private fine = false;
   /** What it last rang for. */
   private lastMs = 0;
-  private leadMs = 0.05;
-  private led = false;
+  /** Since when replies have been awaited, and how long that lasted the time before. */
+  private busySinceMs = NEVER;
+  private busyMs = 0;
+  private readonly napLead = new Lead();
+  private readonly threadLead = new Lead();
+  /** The lead that the coming wake has. */
+  private led: Lead | undefined;
 
-  constructor(
-    private readonly nowMs: () => number,
-    private readonly onRing: () => void,
-  ) {}
+  constructor(private readonly owner: TimerOwner) {}
 
-  /** Whether it keeps time to a fraction of a millisecond, which takes a thread, or goes by Node's timers. */
-  sharpen(fine: boolean): void {
-    this.fine = fine;
-    if (fine) this.thread ??= new ClockThread(this.woken);
+  allowThread(allowed: boolean): void {
+    this.usesThread = allowed;
+    if (allowed) this.thread ??= new ClockThread(this.woken);
   }
 
   ringBy(atMs: number): void {
     if (atMs >= this.setForMs) return;
     this.setForMs = atMs;
     // While it rings it is asked again and again, and is set once at the end.
-    if (this.rangForMs === NEVER) this.set(true);
+    if (this.rangForMs === NEVER) this.set(this.owner.nowMs(), true);
+  }
+
+  /** A script has ended. */
+  glance(nowMs: number): void {
+    const idle = this.owner.idle();
+    if (idle) {
+      this.busyMs = Math.max(0, nowMs - this.busySinceMs);
+      this.busySinceMs = NEVER;
+    }
+    if (!this.immediate && !this.onThread && this.setForMs - nowMs <= (idle ? NEAR_MS : 0))
+      this.immediate = setImmediate(this.nap);
   }
 
   /** Whether it is ringing now, and more than this late. */
@@ -48,18 +93,26 @@ export class Timer {
     this.setForMs = NEVER;
   }
 
-  private set(mayLead: boolean): void {
+  private set(nowMs: number, mayLead: boolean): void {
     this.clear();
-    const nowMs = this.nowMs();
     this.setForMs = Math.max(this.setForMs, nowMs);
     const waitMs = this.setForMs - nowMs;
-    const thread = this.fine && this.thread?.ready ? this.thread : undefined;
-    this.led = mayLead && thread !== undefined && waitMs > this.leadMs;
-    if (waitMs === 0) this.immediate = setImmediate(this.woken);
-    else if (thread) {
+    const idle = this.owner.idle();
+    this.busySinceMs = idle ? NEVER : Math.min(this.busySinceMs, nowMs);
+    const staysBusy = !idle && Math.max(this.busyMs, nowMs - this.busySinceMs) > waitMs;
+    if (waitMs === 0 || (idle && waitMs <= NEAR_MS)) this.immediate = setImmediate(this.nap);
+    else if ((staysBusy || waitMs > NEAR_MS) && this.usesThread && this.thread?.ready) {
+      const lead = this.threadLead;
       const atMs = performance.now() + waitMs;
-      thread.wakeAt(atMs - (this.led ? this.leadMs : 0), atMs + this.setForMs - this.lastMs - this.leadMs);
-    } else this.timer = setTimeout(this.woken, Math.min(Math.ceil(waitMs), LONGEST_TIMER_MS));
+      this.onThread = true;
+      this.led = mayLead && waitMs > lead.ms ? lead : undefined;
+      this.thread.wakeAt(atMs - (this.led?.ms ?? 0), atMs + this.setForMs - this.lastMs - lead.ms);
+    } else {
+      const wholeMs = Math.ceil(staysBusy ? waitMs : waitMs - NEAR_MS);
+      if (wholeMs > 1) this.timer = setTimeout(this.woken, Math.min(wholeMs, LONGEST_TIMER_MS));
+      else this.tick = this.tick?.refresh() ?? setTimeout(this.ticked, 1);
+      this.ticking = wholeMs <= 1;
+    }
   }
 
   private clear(): void {
@@ -67,16 +120,46 @@ export class Timer {
     if (this.immediate) clearImmediate(this.immediate);
     this.timer = undefined;
     this.immediate = undefined;
-    this.led = false;
+    this.ticking = false;
+    this.onThread = false;
+    this.led = undefined;
   }
 
-  private readonly woken = (): void => {
+  private readonly nap = (): void => {
+    const { owner, napLead } = this;
+    const startMs = owner.nowMs();
+    const waitMs = this.setForMs - startMs;
+    this.immediate = undefined;
+    if (waitMs <= 0 || !owner.idle()) {
+      this.wake(startMs);
+      return;
+    }
+    this.clear();
+    if (waitMs > 2 * SLICE_MS && offerSpareTime()) {
+      this.immediate = setImmediate(this.nap);
+      return;
+    }
+    const led = waitMs > napLead.ms;
+    Atomics.wait(NAP_CELL, 0, 0, led ? waitMs - napLead.ms : waitMs);
+    const nowMs = owner.nowMs();
+    this.nappedMs += nowMs - startMs;
+    this.led = led ? napLead : undefined;
+    if (waitMs > BLINK_MS) this.immediate = setImmediate(this.woken);
+    else this.wake(nowMs);
+  };
+
+  private readonly ticked = (): void => {
+    if (this.ticking) this.woken();
+  };
+
+  private readonly woken = (): void => this.wake(this.owner.nowMs());
+
+  private wake(nowMs: number): void {
     if (this.setForMs === NEVER) return;
-    const nowMs = this.nowMs();
     const early = nowMs < this.setForMs;
-    if (this.led) this.leadMs = Math.max(0, Math.min(this.leadMs + (early ? -LEAD.downMs : LEAD.upMs), LEAD.mostMs));
+    this.led?.learn(early);
     if (early) {
-      this.set(false);
+      this.set(nowMs, !this.onThread);
       return;
     }
     this.clear();
@@ -84,10 +167,10 @@ export class Timer {
     this.rangForMs = this.setForMs;
     this.setForMs = NEVER;
     try {
-      this.onRing();
+      this.owner.ring();
     } finally {
       this.rangForMs = NEVER;
-      if (this.setForMs !== NEVER) this.set(true);
+      if (this.setForMs !== NEVER) this.set(this.owner.nowMs(), true);
     }
-  };
+  }
 }

@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module';
-import { setTimeout as sleep } from 'node:timers/promises';
+import type { Chore } from '../base/spare-time.js';
 
 const client = createRequire(import.meta.url)('prom-client') as typeof import('prom-client');
 
@@ -7,9 +7,9 @@ export const METRICS_CONTENT_TYPE = client.Registry.PROMETHEUS_CONTENT_TYPE;
 export const BUCKETS_MS = [
   0.1, 0.25, 0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 25_000, 60_000,
 ];
-/** Lines written at a time. It sleeps between them, since on a busy core the clock's thread would wait its turn. */
-const SLICE = 40;
 const MAX_KNOWN_SERIES = 20_000;
+/** As in -0.0000012345678901234567, with the end of its line. */
+const LONGEST_NUMBER = 26;
 
 export type LabelSet = Record<string, string | number>;
 
@@ -26,11 +26,19 @@ export interface Family {
   values: Sample[];
 }
 
+/** The lines of a series up to their values, in one piece, and where each of them ends. */
+interface Wording {
+  bytes: Buffer;
+  ends: number[];
+}
+
 /**
- * prom-client words each line once, and a scrape then only fills in the numbers. To word 9,000 lines anew makes 30 MB of
- * garbage, whose collection holds up a large pool for milliseconds.
+ * prom-client words each series once, and a scrape then only fills in the numbers, as bytes. To word 9,000 lines anew makes
+ * 30 MB of garbage, whose collection holds up a large pool for milliseconds.
  */
-const wordings = new Map<string, string[]>();
+const wordings = new Map<string, Wording>();
+/** The room that the last scrape took. */
+let room = 0;
 
 function linesOf({ name, type }: Family, labels: LabelSet): { metricName?: string; labels: LabelSet }[] {
   if (type !== 'histogram') return [{ labels }];
@@ -41,43 +49,72 @@ function linesOf({ name, type }: Family, labels: LabelSet): { metricName?: strin
   ];
 }
 
-/** The lines of one series up to their values, or with no labels the family's own two lines. */
-async function word(family: Family, labels: LabelSet | undefined): Promise<string[]> {
+/** With no labels, the family's own two lines. */
+async function word(family: Family, labels: LabelSet | undefined): Promise<Wording> {
   const { name, type, help } = family;
   const values = labels ? linesOf(family, labels).map((line) => ({ ...line, value: 0 })) : [];
   const registry = new client.Registry();
   registry.registerMetric({ name, get: () => ({ name, type, help, values }) } as never);
-  const lines = (await registry.getSingleMetricAsString(name)).split('\n');
-  return labels ? lines.slice(2).map((line) => line.slice(0, -1)) : lines;
+  const text = await registry.getSingleMetricAsString(name);
+  if (!labels) return { bytes: Buffer.from(`${text}\n`), ends: [] };
+  const starts = text
+    .split('\n')
+    .slice(2)
+    .map((line) => line.slice(0, -1));
+  let end = 0;
+  return { bytes: Buffer.from(starts.join('')), ends: starts.map((start) => (end += Buffer.byteLength(start))) };
 }
 
-async function learn(key: string, family: Family, labels?: LabelSet): Promise<string[]> {
-  const lines = await word(family, labels);
-  if (wordings.size >= MAX_KNOWN_SERIES) wordings.clear();
-  wordings.set(key, lines);
-  return lines;
+/** Writes a number and ends its line. Gives the place after that. */
+function writeNumber(out: Buffer, at: number, number: number): number {
+  let end = at + 1;
+  if ((number & 0x7fffffff) === number) {
+    for (let power = 10; power <= number; power *= 10) end++;
+    for (let digit = end - 1, rest = number; digit >= at; digit--, rest = (rest / 10) | 0)
+      out[digit] = 48 + (rest % 10);
+  } else end = at + out.write(String(number).replace('Infinity', number > 0 ? '+Inf' : 'Inf'), at, 'latin1');
+  out[end] = 10;
+  return end + 1;
 }
 
-export async function renderMetrics(families: Family[]): Promise<Buffer> {
-  const parts: Buffer[] = [];
-  let text = '';
-  let lines = 0;
+function writeSeries(out: Buffer, start: number, { bytes, ends }: Wording, value: Sample['value']): number {
+  // The wording is put where the numbers cannot reach it, and each line is moved up from there.
+  const from = start + ends.length * LONGEST_NUMBER;
+  out.set(bytes, from);
+  let at = start;
+  for (let line = 0, begin = 0; line < ends.length; begin = ends[line++] as number) {
+    const end = ends[line] as number;
+    out.copyWithin(at, from + begin, from + end);
+    at = writeNumber(out, at + end - begin, typeof value === 'number' ? value : (value[line] as number));
+  }
+  return ends.length > 0 ? at : start + bytes.length;
+}
+
+export function seriesKey({ name }: Family, labels: LabelSet | undefined): string {
+  if (!labels) return `# ${name}`;
+  let key = name;
+  for (const label in labels) key += `\0${labels[label]}`;
+  return key;
+}
+
+export async function renderMetrics(families: Family[], chore: Chore): Promise<Buffer> {
+  let out = Buffer.allocUnsafeSlow(room);
+  let at = 0;
   for (const family of families) {
-    const { name } = family;
-    text += `${(wordings.get(name) ?? (await learn(name, family))).join('\n')}\n`;
-    for (const { labels, value } of family.values) {
-      const key = `${name}\0${Object.values(labels).join('\0')}`;
-      const starts = wordings.get(key) ?? (await learn(key, family, labels));
-      for (let at = 0; at < starts.length; at++) {
-        const number = typeof value === 'number' ? value : value[at];
-        text += `${starts[at]}${number === Number.POSITIVE_INFINITY ? '+Inf' : number}\n`;
+    for (const { labels, value } of [{ labels: undefined, value: 0 }, ...family.values]) {
+      if (chore.needsPause) await chore.pause();
+      const key = seriesKey(family, labels);
+      let wording = wordings.get(key);
+      if (!wording) {
+        wording = await word(family, labels);
+        if (wordings.size >= MAX_KNOWN_SERIES) wordings.clear();
+        wordings.set(key, wording);
       }
-      lines += starts.length;
-      if (lines < SLICE) continue;
-      parts.push(Buffer.from(text));
-      [text, lines] = ['', 0];
-      await sleep(1);
+      const needed = at + wording.bytes.length + wording.ends.length * LONGEST_NUMBER;
+      if (needed > out.length) out = Buffer.concat([out], Math.ceil(needed * 1.5));
+      at = writeSeries(out, at, wording, value);
     }
   }
-  return Buffer.concat([...parts, Buffer.from(text)]);
+  room = out.length;
+  return out.subarray(0, at);
 }

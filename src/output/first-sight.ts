@@ -1,4 +1,4 @@
-import type { Family } from './exposition.js';
+import { type Family, seriesKey } from './exposition.js';
 
 const MOST_SCRAPERS = 16;
 /** A scraper that first comes later than this has missed the start, and would take all that went before for one leap. */
@@ -21,7 +21,7 @@ export class FirstSight {
     this.seen.set(scraper, seen);
     for (const family of families.filter(({ type }) => type === 'counter')) {
       family.values = family.values.map((sample) => {
-        const isNew = seen.size < seen.add(`${family.name} ${Object.values(sample.labels).join('\0')}`).size;
+        const isNew = seen.size < seen.add(seriesKey(family, sample.labels)).size;
         if (!isNew || !fromStart || sample.value === 0) return sample;
         held = true;
         return { ...sample, value: 0 };

@@ -1,9 +1,11 @@
 import { VERSION } from '../base/package.js';
-import { countsUpTo, type Histogram } from '../stats/histogram.js';
+import { bucketOf, countsUpTo, type Histogram } from '../stats/histogram.js';
 import type { HostTally } from '../stats/hosts.js';
 import { emptyTally, type Interval, OUTCOMES, type Tally } from '../stats/interval.js';
 import { OUTAGE_KINDS } from '../stats/outage-reports.js';
 import { BUCKETS_MS, type Family, type LabelSet, type Sample } from './exposition.js';
+
+const BUCKETS = BUCKETS_MS.map(bucketOf);
 
 export interface MetricsSource {
   total: Interval;
@@ -26,7 +28,7 @@ export function family(type: Family['type'], name: string, help: string, values:
 
 function histogram(name: string, help: string, series: [LabelSet, Histogram][]): Family {
   const samples = series.map(([labels, one]) => {
-    const value = countsUpTo(one, BUCKETS_MS);
+    const value = countsUpTo(one, BUCKETS_MS, BUCKETS);
     value.push(one.count, one.sumMs / 1000, one.count);
     return { labels, value };
   });

@@ -1,3 +1,4 @@
+import { Chore } from '../base/spare-time.js';
 import { deferred, within } from '../base/waiting.js';
 import { CLOSE_REASONS } from '../db/pool/pool.js';
 import type { ServerStats } from '../db/server-stats.js';
@@ -21,7 +22,11 @@ export class Exporter {
 
   async metrics(scraper: string | undefined): Promise<Buffer> {
     const { run } = this;
+    const chore = new Chore();
+    await chore.pause();
     await run.refresh();
+    const finished = run.state === 'finished';
+    await chore.pause();
     const families = runFamilies({
       total: run.totals.lifetime,
       scripts: run.labels.all(),
@@ -30,14 +35,15 @@ export class Exporter {
       serverVersion: run.serverVersion,
       started: run.serverVersion !== '',
     });
+    await chore.pause();
     const held =
       scraper !== undefined &&
       this.firstSight.holdBack(families, scraper, run.totals.lifetime.endMs - run.totals.lifetime.startMs);
-    const final = run.state === 'finished' && !held;
+    const final = finished && !held;
     for (const { name, help, value } of this.serverStats?.figures ?? []) {
       families.push(family(name.endsWith('_total') ? 'counter' : 'gauge', `server_${name}`, help, value));
     }
-    const text = await renderMetrics(families);
+    const text = await renderMetrics(families, chore);
     if (this.scraped !== 'final') this.scraped = final ? 'final' : 'live';
     if (final) this.release();
     return text;

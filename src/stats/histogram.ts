@@ -82,12 +82,16 @@ export function quantileMs(histogram: Histogram, share: number): number | null {
   return lowMs + ((highMs - lowMs) * (rank - below - 0.5)) / (histogram.counts[at] as number);
 }
 
-/** For each of the rising limits, how many observations lie in its bucket or below. */
-export function countsUpTo(histogram: Histogram, limitsMs: readonly number[]): number[] {
+/** For each of the rising limits, how many observations lie in its bucket or below. `buckets` saves their logarithms. */
+export function countsUpTo(
+  histogram: Histogram,
+  limitsMs: readonly number[],
+  buckets = limitsMs.map(bucketOf),
+): number[] {
   let at = 0;
   let sum = 0;
-  return limitsMs.map((limitMs) => {
-    const end = Math.min(histogram.counts.length, bucketOf(limitMs) - histogram.first + 1);
+  return buckets.map((bucket) => {
+    const end = Math.min(histogram.counts.length, bucket - histogram.first + 1);
     while (at < end) sum += histogram.counts[at++] as number;
     return sum;
   });

@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module';
 import genericPool from 'generic-pool';
 import { Prompt } from './prompt.js';
 
@@ -48,6 +49,14 @@ function lightenLoans(internals: Internals): void {
   const track = internals._trackOperation.bind(internals);
   internals._trackOperation = (operation, among) =>
     among === internals._validationOperations ? operation : track(operation, among);
+}
+
+/** generic-pool reads the date three times for each loan, for an evictor that is not used here. */
+const PooledResource = createRequire(import.meta.url)('generic-pool/lib/PooledResource.js') as { prototype: object };
+for (const [step, state] of Object.entries({ allocate: 'ALLOCATED', deallocate: 'IDLE', idle: 'IDLE' })) {
+  Reflect.set(PooledResource.prototype, step, function (this: { state: string }) {
+    this.state = state;
+  });
 }
 
 export interface Stock<T> extends genericPool.Pool<T> {

@@ -42,6 +42,9 @@ const TOO_MANY_PREPARED = '1461';
 const FULL_FOR_MS = 10_000;
 const CLOSE_WAIT_MS = 500;
 
+/** This thread's connections that have a command under way. */
+let busyCount = 0;
+
 /** One session with a server. It carries one command at a time. */
 export class Connection implements Receiver {
   readonly reader: ReplyReader;
@@ -94,6 +97,10 @@ export class Connection implements Receiver {
     driver.removeAllListeners('error').on('error', lose);
     driver.stream.on('error', lose).on('end', lose);
     link.socket.on('close', () => lose());
+  }
+
+  static get anyBusy(): boolean {
+    return busyCount > 0;
   }
 
   get id(): number {
@@ -211,8 +218,7 @@ export class Connection implements Receiver {
     if (error && (!this.handler || endsConnection(error))) this.fail(error);
     else if (reader.overrun) {
       // The reply itself was whole and stands. What follows it is most often a server's goodbye.
-      const { handler } = this;
-      this.handler = undefined;
+      const handler = this.swapHandler(undefined);
       this.fail(new SqlError('connection_lost', 'the server sent more than its reply'));
       handler?.onReply(error);
     } else this.settle(error);
@@ -221,14 +227,19 @@ export class Connection implements Receiver {
   private begin(handler: ReplyHandler, replySequence: number, toPrepare = false): boolean {
     this.reader.expect(replySequence, toPrepare);
     if (this.lost) setImmediate(() => handler.onReply(this.lost));
-    else this.handler = handler;
+    else this.swapHandler(handler);
     return !this.lost;
   }
 
   private settle(error: SqlError | undefined): void {
+    this.swapHandler(undefined)?.onReply(error);
+  }
+
+  private swapHandler(next: ReplyHandler | undefined): ReplyHandler | undefined {
     const { handler } = this;
-    this.handler = undefined;
-    handler?.onReply(error);
+    this.handler = next;
+    busyCount += (next ? 1 : 0) - (handler ? 1 : 0);
+    return handler;
   }
 
   private prepareAndExecute(

@@ -28,8 +28,8 @@ export class Rig {
     return rig;
   }
 
-  client(command, files) {
-    return new Watched([...onCore(1), ...command], files);
+  client(command, files, core = 1) {
+    return new Watched([...onCore(core), ...command], files);
   }
 
   connsim(flags, files) {

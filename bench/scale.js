@@ -1,5 +1,4 @@
 // Large pools and large workloads.
-import { get } from 'node:http';
 import { readEntries } from '../dist/results/reader.js';
 import { addHistogram, emptyHistogram, quantileMs } from '../dist/stats/histogram.js';
 import { until } from '../test/support/scratch.js';
@@ -51,15 +50,16 @@ export const scrapes = withRig(LARGE, async (rig) => {
   heading('10,000 connections and scripts', 'unscraped', 'scraped every 2 s', 'ratio');
   const client = await startLarge(rig, 10_000, 10_000);
   const startedMs = Date.parse((await client.status()).started_at);
-  const scrape = () => get(`${client.url}/metrics`, (answer) => answer.resume());
+  const scrape = `process.stdin.on('data', () => http.get('${client.url}/metrics', (answer) => answer.resume()))`;
+  const scraper = rig.client([process.execPath, '-e', scrape], {}, 0);
   const stretch = (scraped) => async () => {
     const fromMs = Date.now() - startedMs;
-    if (scraped) for (const second of [1, 3, 5, 7]) setTimeout(scrape, second * 1000);
+    if (scraped) for (const second of [1, 3, 5, 7]) setTimeout(() => scraper.child.stdin.write('\n'), second * 1000);
     return { ...(await rig.cost(client, 0, 8)), fromMs, lag: emptyHistogram() };
   };
   await stretch(true)();
   const { quiet, scraped } = await alternate({ quiet: stretch(false), scraped: stretch(true) }, 12);
-  await client.stop();
+  await Promise.all([scraper.stop(), client.stop()]);
   for await (const { interval } of readEntries((await summaryOf(client)).record)) {
     const middleMs = interval && (interval.startMs + interval.endMs) / 2;
     const within = [...quiet, ...scraped].find(({ fromMs }) => middleMs >= fromMs && middleMs < fromMs + 8000);

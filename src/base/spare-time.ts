@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks';
 
 /** How long a chore works at a time. */
-export const SLICE_MS = 0.15;
+export const SLICE_MS = 0.25;
 /** Where no spare time is offered, a chore goes on after this long. */
 const PATIENCE_MS = 2;
 

@@ -8,6 +8,8 @@ const NEVER = Number.POSITIVE_INFINITY;
 const NEAR_MS = 2;
 /** After a longer nap the sockets are read first, so that no script is given one that the server closed meanwhile. */
 const BLINK_MS = 0.5;
+/** A slow reply is remembered for some dozens of quick ones. */
+const FADING = 0.95;
 const NAP_CELL = new Int32Array(new SharedArrayBuffer(4));
 
 /** Waking takes time, so a wake is asked for sooner: by as much as makes one in ten early. */
@@ -30,9 +32,9 @@ export interface TimerOwner {
  * The engine's one timer. It rings once, at the earliest time that it has been asked for, and never before. Node's timers
  * tick in milliseconds, so there are three finer ways, of which none holds up a reply:
  *
- * - While no reply is awaited, this thread naps through the last stretch.
- * - While replies take longer than the time that is left, another thread does the sleeping.
- * - Where that would cost too much, replies are frequent, and each ended script is a look at the clock.
+ * - Another thread sleeps through long waits, and through those that the awaited replies are likely to outlast.
+ * - While no reply is awaited, this thread naps through a short wait itself, which costs less.
+ * - Otherwise each ended script is a look at the clock, with Node's timer behind it.
  */
 export class Timer {
   /** The time that this thread has napped, which Node takes for work. */
@@ -47,9 +49,10 @@ export class Timer {
   private onThread = false;
   private setForMs = NEVER;
   private rangForMs = NEVER;
+  private sparedForMs = NEVER;
   /** What it last rang for. */
   private lastMs = 0;
-  /** Since when replies have been awaited, and how long that lasted the time before. */
+  /** Since when replies have been awaited, and the longest that this has lasted of late. */
   private busySinceMs = NEVER;
   private busyMs = 0;
   private readonly napLead = new Lead();
@@ -75,7 +78,7 @@ export class Timer {
   glance(nowMs: number): void {
     const idle = this.owner.idle();
     if (idle) {
-      this.busyMs = Math.max(0, nowMs - this.busySinceMs);
+      this.busyMs = Math.max(this.busyMs * FADING, nowMs - this.busySinceMs);
       this.busySinceMs = NEVER;
     }
     if (!this.immediate && !this.onThread && this.setForMs - nowMs <= (idle ? NEAR_MS : 0))
@@ -135,7 +138,9 @@ export class Timer {
       return;
     }
     this.clear();
-    if (waitMs > 2 * SLICE_MS && offerSpareTime()) {
+    // Once for each wait, as a slice may take longer than it should.
+    if (waitMs > SLICE_MS && this.sparedForMs !== this.setForMs && offerSpareTime()) {
+      this.sparedForMs = this.setForMs;
       this.immediate = setImmediate(this.nap);
       return;
     }

@@ -44,6 +44,7 @@ export class Exporter {
       families.push(family(name.endsWith('_total') ? 'counter' : 'gauge', `server_${name}`, help, value));
     }
     const text = await renderMetrics(families, chore);
+    await chore.pause();
     if (this.scraped !== 'final') this.scraped = final ? 'final' : 'live';
     if (final) this.release();
     return text;

@@ -144,6 +144,7 @@ const listed = injected.map(({ name, fromSeconds, toSeconds }) => ({
 }));
 for (const name of Object.keys(FAULTS)) {
   const own = listed.filter((fault) => fault.name === name);
+  if (own.length === 0) continue;
   const told = own.map(
     ({ seconds, found }) =>
       `${seconds.toFixed(1)} s as ${found.map((one) => `${one.kind} ${one.seconds.toFixed(1)} s`).join(' and ') || 'none'}`,

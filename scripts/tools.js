@@ -70,7 +70,7 @@ export const NEEDS = {
   soak: ['mysqld'],
   bench: [...SERVER, 'mysqld', 'openssl', 'sysbench', 'taskset'],
   cluster: [...SERVER, 'munged', 'slurmctld', 'slurmd', 'sbatch', 'libslurmfull.so'],
-  topologies: [...SERVER, 'libgalera_smm.so', 'mysqld', 'mysqlrouter', 'prometheus'],
+  topologies: [...SERVER, 'libgalera_smm.so', 'mysqld', 'mysql_config_editor', 'mysqlrouter', 'haproxy', 'prometheus'],
   test: [
     ...SERVER,
     'mariadb',
@@ -80,8 +80,6 @@ export const NEEDS = {
     'mysqld',
     'mysql',
     'mysql_config_editor',
-    'mysqlrouter',
-    'haproxy',
     'openssl',
     'promtool',
     'prometheus',

@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { after, test } from 'node:test';
-import { Connsim, connsim, finishRun, startRun } from '../../support/connsim.js';
-import { setLoginPath } from '../../support/login-path.js';
-import { startHaproxy, startRouter } from '../../support/proxies.js';
-import { Relay } from '../../support/relay.js';
-import { folder, until } from '../../support/scratch.js';
-import { MysqlServer, PASSWORD } from '../../support/server.js';
+import { Connsim, connsim, finishRun, startRun } from '../support/connsim.js';
+import { setLoginPath } from '../support/login-path.js';
+import { startHaproxy, startRouter } from '../support/proxies.js';
+import { Relay } from '../support/relay.js';
+import { folder, until } from '../support/scratch.js';
+import { MysqlServer, PASSWORD } from '../support/server.js';
 
 const servers = await Promise.all([MysqlServer.start(), MysqlServer.start(['--performance-schema=OFF'])]);
 const [first, second] = servers;

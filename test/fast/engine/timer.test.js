@@ -66,7 +66,7 @@ test('it never rings early and misses no time, with its thread and its own naps'
 
 test("nor does it with Node's timers in place of the thread", async (t) => {
   const { timeouts, wishes } = await ringings(t, { thread: false });
-  assert.ok(timeouts > 100);
+  assert.ok(timeouts > 200);
   assert.equal(wishes, 0);
 });
 
@@ -118,6 +118,6 @@ for (const [name, standIn] of Object.entries({
       threads.Worker = Worker;
       syncBuiltinESMExports();
     });
-    assert.ok((await ringings(t, { thread: true })).timeouts > 100);
+    assert.ok((await ringings(t, { thread: true })).timeouts > 200);
   });
 }

@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import { FETCHED_MYSQL } from './tools.js';
 
 const PACKAGES = ['mysql-server-core', 'mysql-client-core', 'mysql-router'];
-const PROGRAMS = ['sbin/mysqld', 'bin/mysql', 'bin/mysql_config_editor', 'bin/mysqlrouter'];
+const PROGRAMS = ['sbin/mysqld', 'bin/mysql', 'bin/mysql_config_editor', 'bin/mysqlrouter', 'bin/mysqlrouter_keyring'];
 const KEYRING = '/usr/share/keyrings/debian-archive-keyring.gpg';
 
 const output = (program, ...args) => execFileSync(program, args, { encoding: 'utf8', stdio: ['ignore', 'pipe', 2] });

@@ -37,6 +37,7 @@ export const TOOLS = {
   mysql: oracle,
   mysql_config_editor: oracle,
   mysqlrouter: oracle,
+  mysqlrouter_keyring: oracle,
   haproxy: {
     debian: 'haproxy',
     unpack: true,
@@ -70,7 +71,16 @@ export const NEEDS = {
   soak: ['mysqld'],
   bench: [...SERVER, 'mysqld', 'openssl', 'sysbench', 'taskset'],
   cluster: [...SERVER, 'munged', 'slurmctld', 'slurmd', 'sbatch', 'libslurmfull.so'],
-  topologies: [...SERVER, 'libgalera_smm.so', 'mysqld', 'mysql_config_editor', 'mysqlrouter', 'haproxy', 'prometheus'],
+  topologies: [
+    ...SERVER,
+    'libgalera_smm.so',
+    'mysqld',
+    'mysql_config_editor',
+    'mysqlrouter',
+    'mysqlrouter_keyring',
+    'haproxy',
+    'prometheus',
+  ],
   test: [
     ...SERVER,
     'mariadb',

@@ -18,6 +18,8 @@ const SHORTEST_STALL_MS = 1000;
 const DOUBT = { ms: 500, surprise: 2 };
 /** Once writes are both done and refused, as behind a balancer, a refusal is for this long an error like any other. */
 const MIXED_MS = 10_000;
+/** No statement is asked about before it has waited this long. */
+const UNANSWERED_MS = 2000;
 
 const hasTrouble = ({ trouble }: Lane): boolean => trouble !== undefined;
 
@@ -51,18 +53,15 @@ export class OutageWatch {
   private readonly lanes = [this.writes, this.unsure, this.beats, this.reads, this.replicaReads];
   private readonly habits = new Map<string, Habits>();
   private readonly refused = new Set<Habits>();
+  /** What keeps the connections from being opened: no server, or none that may take writes. */
+  private cutOffKind: Outage['kind'] = 'unreachable';
   private mixedUntilMs = Number.NEGATIVE_INFINITY;
-  private probedMs = 0;
   private calledMs = 0;
   private awakeSinceMs = 0;
   private returnedMs = 0;
   /** Scripts that were lost outside any known outage, and how many of them later outages have claimed. */
   private lost = 0;
   private claimed = 0;
-
-  get needsWrites(): boolean {
-    return this.writes.used || this.unsure.used || this.beats.used;
-  }
 
   get anyOngoing(): boolean {
     return this.lanes.some(({ trouble }) => trouble?.outage);
@@ -183,15 +182,18 @@ export class OutageWatch {
     return out;
   }
 
-  /** How long there has been no sign of a server, for scripts that have run since this time. */
-  silenceMs(sinceMs: number, nowMs: number): number {
-    return nowMs - Math.max(sinceMs, this.aliveMs, this.probedMs);
+  /** The statements that have waited for so long that their server should be asked whether it is running them. */
+  unanswered<T extends UnderWay>(underWay: T[], nowMs: number): T[] {
+    const silent = nowMs - this.aliveMs >= 2 * UNANSWERED_MS;
+    return underWay.filter(({ attempt: { habits, sentMs }, waiting }) => {
+      const waitedMs = nowMs - Math.max(sentMs, this.awakeSinceMs);
+      return waiting && waitedMs >= UNANSWERED_MS && (silent || habits.isUnheardOf(waitedMs));
+    });
   }
 
   /** What came of a connection that was opened at `startMs` to tell slow scripts from a dead server. */
   probed(fault: Fault | undefined, sinceMs: number, startMs: number, nowMs: number): void {
     if (!fault || fault.showsServer) {
-      this.probedMs = nowMs;
       if (this.unreachable) this.alive(nowMs);
     } else if (this.aliveMs < startMs) this.cannotConnect(fault, sinceMs, nowMs);
   }
@@ -218,15 +220,6 @@ export class OutageWatch {
   /** Some hosts take writes, so one that refuses them is no proof of an outage. */
   expectMixed(nowMs: number): void {
     this.mixedUntilMs = nowMs + SHORTEST_STALL_MS;
-  }
-
-  /** A host cannot be reached. If it is the one that took the writes, that tells why another refuses them. */
-  explainAbsence(host: string, why: string): void {
-    for (const lane of this.lanes) {
-      const refusal = lane.workedOn === host && lane.trouble?.kinds.get('read_only');
-      if (refusal && !refusal.cause.startsWith(host))
-        refusal.cause = `${host} is down (${why}), and elsewhere: ${refusal.cause}`;
-    }
   }
 
   /** With no connection left, a login has waited since this time. Says whether that is too long. */
@@ -307,7 +300,7 @@ export class OutageWatch {
     }
     const own = refusal ? 'read_only' : fault.code === 'timeout' ? 'stalled' : 'failing';
     const cause = own === 'stalled' ? `${attempt.work.name} got no answer` : fault.describe();
-    const trouble = lane.against(this.isCutOff(lane) ? 'unreachable' : own, cause, faultSentMs, nowMs, this.lost);
+    const trouble = lane.against(this.isCutOff(lane) ? this.cutOffKind : own, cause, faultSentMs, nowMs, this.lost);
     const surprise = habits.fail(attempt.slowestMs, own === 'stalled');
     trouble.failers.add(habits);
     trouble.wide ||= trouble.failingSinceMs !== undefined;
@@ -327,16 +320,17 @@ export class OutageWatch {
     this.attend(nowMs);
     // The answer may have come while connsim was away.
     if (fault.code === 'connect_timeout' && nowMs - this.awakeSinceMs < LOOK_EVERY_MS / 2) return;
-    this.cutOff(fault.describe(), sinceMs, nowMs);
+    this.cutOff(fault.describe(), sinceMs, nowMs, fault.code === 'read_only' ? 'read_only' : 'unreachable');
   }
 
-  private cutOff(cause: string, sinceMs: number, nowMs: number): void {
+  private cutOff(cause: string, sinceMs: number, nowMs: number, kind: Outage['kind'] = 'unreachable'): void {
     this.unreachable = true;
+    this.cutOffKind = kind;
     const firstMs = Math.max(sinceMs, this.aliveMs);
     const used = this.lanes.filter((lane) => lane.used && this.isCutOff(lane));
     for (const lane of used.length > 0 ? used : [this.unsure]) {
       if (lane.trouble && lane.trouble.lastMs < firstMs - SHORTEST_STALL_MS) lane.dismiss();
-      const trouble = lane.against('unreachable', cause, firstMs, nowMs, this.lost);
+      const trouble = lane.against(kind, cause, firstMs, nowMs, this.lost);
       trouble.standing = true;
       trouble.wide = true;
       trouble.total ||= !this.replicasServe;

@@ -60,7 +60,7 @@ export const COMMANDS: Record<string, CommandEntry> = {
   check: {
     help: "show the scripts' statements and shares, without connecting",
     group: 'Scripts',
-    uses: [...WORKLOAD, 'readHosts'],
+    uses: [...WORKLOAD, 'readHosts', 'readReplicas'],
     readsScripts: true,
     load: async () => (await import('./commands/check.js')).check,
   },

@@ -33,10 +33,15 @@ export async function acceptWorkload(
   return workload;
 }
 
-/** Asks for the password if a bare `-p` said to. It is not echoed. */
+/** Runs `--password-command`, or asks for the password if a bare `-p` said to. It is not echoed. */
 export async function askPassword(invocation: Invocation): Promise<void> {
   if (!invocation.askPassword || invocation.settings.demo) return;
   invocation.askPassword = false;
+  if (invocation.settings.passwordCommand) {
+    const { passwordFromCommand } = await import('../db/connect/explain.js');
+    invocation.settings.password = await passwordFromCommand(invocation.settings);
+    return;
+  }
   const nowhere = new Writable({ write: (_chunk, _encoding, done) => done() });
   const lines = createInterface({ input: process.stdin, output: nowhere, terminal: process.stdin.isTTY === true });
   process.stderr.write('Enter password: ');

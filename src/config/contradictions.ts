@@ -49,9 +49,27 @@ export function contradictions(settings: Values, faulty = new Set<OptionKey>()):
   );
   check(
     ['readConnections', 'readHosts'],
-    settings.readConnections !== undefined && !settings.readHosts && !settings.demo,
+    settings.readConnections !== undefined && !settings.readHosts && !settings.readReplicas && !settings.demo,
     'there is no second pool',
-    'Give --read-host too.',
+    'Give --read-host or --read-replicas too.',
+  );
+  check(
+    ['readReplicas', 'hosts', 'url'],
+    settings.readReplicas && (settings.hosts?.length ?? 1) === 1 && !settings.demo,
+    'there is no host beside the writer',
+    'Name the primary and its replicas in --host, such as --host=db1,db2.',
+  );
+  check(
+    ['readReplicas', 'readHosts'],
+    settings.readReplicas && settings.readHosts !== undefined,
+    '--read-host already says where reads go',
+    'Give one of the two.',
+  );
+  check(
+    ['balance', 'failover'],
+    settings.balance && settings.failover === 'off',
+    '--failover=off keeps the pool on the first host',
+    'Give one of the two.',
   );
   check(
     ['readConnections', 'shard', 'workers'],

@@ -194,6 +194,19 @@ export const authPlugin = {
   placeholder: 'PLUGIN',
 };
 
+/** Of a certificate, as lower-case hexadecimal digits. It may be pasted as `openssl x509 -fingerprint` prints it. */
+export const fingerprint: Kind<string> = {
+  placeholder: 'HEX',
+  parse(value) {
+    const hex = value.replace(/^\w+ fingerprint=|[:\s]/gi, '').toLowerCase();
+    if (/^[\da-f]*$/.test(hex) && [0, 40, 56, 64, 96, 128].includes(hex.length)) return hex;
+    throw badInput(
+      'this is not a SHA-1 or SHA-2 fingerprint',
+      'Write its hexadecimal digits, with or without colons: SHA-256 has 64.',
+    );
+  },
+};
+
 /** A file to write, or stdout when none is named. */
 export const output = (suffix: string): Kind<string> => ({
   ...text('FILE'),

@@ -74,7 +74,7 @@ export const OPTIONS = {
   readConnections: pool(
     'read-connections',
     number({ min: 1, max: 1e6, whole: true }),
-    "size of read-host's pool; as large as the first unless given",
+    'size of the pool for reads; as large as the first unless given',
   ),
   poolOrder: pool('pool-order', oneOf('fifo', 'lifo'), 'which idle connection is lent; lifo leaves the rest cold', {
     preset: 'fifo',
@@ -95,8 +95,15 @@ export const OPTIONS = {
     short: 'h',
     env: 'MYSQL_HOST',
   }),
+  failover: server(
+    'failover',
+    oneOf('safe', 'any', 'off'),
+    'where writes may move: to a promoted host, to any that is not read-only, or nowhere',
+    { preset: 'safe' },
+  ),
   balance: server('balance', toggle, 'spread the pool over all healthy hosts in host', off),
   readHosts: server('read-host', kinds.commaSeparated(kinds.address), 'replicas, for the scripts that only read'),
+  readReplicas: server('read-replicas', toggle, 'send those scripts to the hosts in host that are not the writer', off),
   port: server('port', number({ max: 65535, whole: true }), 'TCP port', {
     preset: '3306',
     short: 'P',
@@ -113,6 +120,12 @@ export const OPTIONS = {
     env: 'MYSQL_PWD',
     secret: true,
   }),
+  passwordCommand: server(
+    'password-command',
+    text('COMMAND'),
+    'prints the password; run at the start, and when a login is refused',
+    { secret: true },
+  ),
   database: server('database', text('NAME'), 'where every script starts; or give it as the last word', { short: 'D' }),
   initCommand: server('init-command', text('SQL'), 'run on every new or reset session'),
   connectTimeoutMs: server('connect-timeout', duration(), 'limit for opening one connection', { preset: '10s' }),
@@ -133,6 +146,8 @@ export const OPTIONS = {
   sslVerifyServerCert: server('ssl-verify-server-cert', toggle, "check the server's certificate and its name"),
   sslCa: server('ssl-ca', file, 'certificate authority to trust'),
   sslCapath: server('ssl-capath', text('DIR'), 'directory of authorities to trust'),
+  sslFp: server('ssl-fp', kinds.fingerprint, "trust the server's certificate if it has this fingerprint, and no other"),
+  sslFplist: server('ssl-fplist', file, 'the same, with one fingerprint on each line'),
   sslCert: server('ssl-cert', file, 'client certificate'),
   sslKey: server('ssl-key', file, "the client certificate's key"),
   sslCrl: server('ssl-crl', file, 'revoked certificates'),

@@ -34,6 +34,7 @@ export interface Invocation {
   /** Those that were given anywhere. */
   given: Set<OptionKey>;
   fromFiles: Assignment[];
+  /** The password has yet to be had, from the terminal or from `--password-command`. */
   askPassword: boolean;
   problems: Problem[];
   warnings: Problem[];
@@ -85,7 +86,10 @@ class Layers {
     if (!this.accepts(option, group)) {
       throw badInput(`this is a flag of connsim ${option.commands?.join(' and connsim ')} only`, 'Leave it out.');
     }
-    if (key === 'password') this.askPassword = value === undefined;
+    // Of a password and a command for one, the later wins.
+    if (key === 'password') this.values.passwordCommand = undefined;
+    if (key === 'password' || key === 'passwordCommand')
+      this.askPassword = key === 'password' ? value === undefined : value !== '';
     const text = implied ?? value ?? option.kind.bare ?? (key === 'password' ? '' : undefined);
     this.faulty.add(key);
     if (text === undefined) {
@@ -219,11 +223,15 @@ function derive(
   };
 }
 
-/** The same settings for the pool of `--read-host`. */
+export function hasReaders({ readHosts, readReplicas }: Settings): boolean {
+  return readHosts !== undefined || readReplicas;
+}
+
+/** The same settings for the pool of `--read-host` or `--read-replicas`. */
 export function forReaders(settings: Settings): Settings {
   const { readHosts: hosts, readConnections, connections, protocol } = settings;
   // A socket leads to one server only.
-  const own = { hosts, hostNames: undefined, protocol: protocol === 'tcp' ? protocol : undefined };
+  const own = hosts && { hosts, hostNames: undefined, protocol: protocol === 'tcp' ? protocol : undefined };
   return { ...settings, ...own, connections: readConnections ?? connections };
 }
 

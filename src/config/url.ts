@@ -1,7 +1,7 @@
 import { badInput, type Problem } from '../base/problem.js';
 import type { Assignment } from './flags.js';
 import { address, formatAddress } from './kinds.js';
-import { isConnectionOption } from './options.js';
+import { findOption, isConnectionOption } from './options.js';
 
 /** With the driver of SQLAlchemy's `mysql+pymysql:`, or the mode of JDBC's `jdbc:mysql:loadbalance:`. */
 const SCHEME = /^(jdbc:)?(?:mysql2?|mariadb)(?:\+(?!srv:)\w+|:[a-z-]+)?:\/\//i;
@@ -117,6 +117,9 @@ export function expandUrl({ value = '', where, group }: Assignment, warnings: Pr
     .map((text) => address.parse(text, undefined));
   const [user, password] = at < 0 ? [] : cut(authority.slice(0, at), authority.slice(0, at).indexOf(':'));
   const parameters = new Map(pairs.map(([name, text]) => [name, decoded(text as string)]));
+  // A URL is often pasted from elsewhere, and must not be able to run a program.
+  if ([...parameters.keys()].some((name) => findOption(name)?.key === 'passwordCommand'))
+    throw badInput('a URL cannot name a password command', 'Give --password-command as a flag, or in an option file.');
   const byPlainName = new Map([...parameters].map(([name, text]) => [plain(name), text]));
   const meant = [...parameters].flatMap(([name, text]) => {
     const meaning = meaningOf(name);

@@ -1,9 +1,10 @@
 import type { Problem } from '../base/problem.js';
 import type { Settings } from '../config/settings.js';
-import { placeOf } from './connect/health.js';
 import { Servers } from './connect/servers.js';
 import type { Connection } from './session/connection.js';
+import { onWriterBehindProxy, placeOf } from './session/identity.js';
 import { SqlError } from './wire/errors.js';
+import type { Endpoint } from './wire/link.js';
 
 export interface ServerFigure {
   name: string;
@@ -56,8 +57,8 @@ export class ServerStats {
   follow(place: { host: string; server: string }): void {
     const { servers, connection } = this;
     if (place.host === this.place.host && place.server === this.place.server) return;
+    servers.stopCalling(this.place.host);
     this.place = place;
-    servers.moveTo(servers.endpoints.find((one) => one.name === place.host) ?? servers.preferred);
     if (!connection || placeOf(connection) === place.server) return;
     this.figures = [];
     if (connection.busy) connection.fail(new SqlError('connection_lost', 'the load has moved'));
@@ -92,7 +93,9 @@ export class ServerStats {
   /** Behind a balancer it may take several tries to land on the load's server. */
   private async reachLoad(): Promise<Connection> {
     for (let triesLeft = TRIES; ; triesLeft--) {
-      const connection = await this.servers.connectTo(this.servers.preferred);
+      const { endpoints } = this.servers;
+      const endpoint = endpoints.find(({ name }) => name === this.place.host) ?? (endpoints[0] as Endpoint);
+      const connection = await this.servers.connectTo(endpoint);
       if (triesLeft === 1 || placeOf(connection) === this.place.server) return connection;
       await connection.close();
     }
@@ -100,7 +103,8 @@ export class ServerStats {
 
   private async read(connection: Connection, sql: string): Promise<Record<string, unknown>[]> {
     if (this.refused.has(sql)) return [];
-    return this.servers.briefly(connection, connection.rows(sql)).catch((error: SqlError) => {
+    const rows = onWriterBehindProxy(connection, () => connection.rows(sql));
+    return this.servers.briefly(connection, rows).catch((error: SqlError) => {
       if (connection.lost || error.code === '1317') throw error;
       this.refused.add(sql);
       this.warn({ message: `--server-stats leaves out what it may not read: ${error.message}` });

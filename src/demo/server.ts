@@ -64,7 +64,7 @@ export class DemoServer {
     const alive = this.keeper.stdout?.resume();
     const servers = new Servers({ ...settings, database: undefined });
     for (const startMs = performance.now(); ; await sleep(50)) {
-      const connection = await servers.connect().catch(() => undefined);
+      const connection = await servers.connectToAny().catch(() => undefined);
       if (connection)
         return connection.request('SET sql_log_bin = 0; CREATE DATABASE demo').finally(() => connection.close());
       if (alive?.readableEnded) throw this.failure(program, 'ended at once');

@@ -174,13 +174,6 @@ export class Dispatcher {
     }
   }
 
-  /** When the oldest script began that is running on the writer. */
-  writerRunningSinceMs(): number | undefined {
-    let execution = this.running.first;
-    while (execution?.attempt.onReplica) execution = execution.next;
-    return execution?.startMs ?? this.heartbeat?.underWay?.attempt.startMs;
-  }
-
   /** Has the running scripts weighed as evidence. Gives the number that are overdue. */
   look(nowMs: number): number {
     const beat = this.heartbeat?.underWay;
@@ -191,6 +184,14 @@ export class Dispatcher {
     this.pools.writer.steering.actOnWorry(
       overdue.filter(({ attempt }) => !attempt.onReplica).map(({ connection }) => connection),
     );
+    const unanswered = this.parts.outages.unanswered(running, nowMs);
+    for (const { steering, role } of unanswered.length > 0 ? this.pools.all : []) {
+      const own = unanswered.filter(({ attempt }) => attempt.onReplica === (role === 'reader'));
+      steering.probe(
+        own.map(({ connection }) => connection),
+        own[0]?.attempt.sentMs ?? nowMs,
+      );
+    }
     return overdue.length;
   }
 

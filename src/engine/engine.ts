@@ -5,7 +5,7 @@ import type { Settings } from '../config/settings.js';
 import type { Share } from '../pace/pace.js';
 import type { Interval } from '../stats/interval.js';
 import { Counters } from '../workload/values/value.js';
-import { isTraffic, type Workload } from '../workload/workload.js';
+import { isTraffic, mayWrite, type Workload } from '../workload/workload.js';
 import { Dispatcher } from './dispatcher.js';
 import { missingTablesHint } from './hints.js';
 import { Ledger } from './ledger.js';
@@ -65,7 +65,7 @@ export class Engine implements Shard {
     this.ledger = new Ledger((batch) => listener.errors(batch));
     this.ledger.labels.add(workload.scripts.filter(isTraffic));
     const warn = (problem: Problem): void => listener.warning(problem);
-    const parts = { ledger: this.ledger, outages: this.outages, nowMs: () => this.nowMs(), warn };
+    const parts = { ledger: this.ledger, outages: this.outages, nowMs: () => this.nowMs(), warn, note: listener.note };
     this.dispatcher = new Dispatcher(plan, workload.defines, parts, {
       admitUnpaced: (nowMs) => this.phase === 'running' && nowMs < this.endMs && this.schedule.admitUnpaced(nowMs),
       deadline: (atMs) => this.timer.ringBy(atMs),
@@ -79,6 +79,7 @@ export class Engine implements Shard {
       },
     });
     this.pools = this.dispatcher.pools;
+    if (settings.heartbeatMs || mayWrite(workload.scripts)) this.pools.writer.steering.expectWrites();
     this.schedule = new Schedule(settings, workload.scripts, share, {
       due: (script, random, dueMs) => this.dispatcher.due(script, random, dueMs),
       missed: (script, count) => this.ledger.missed(script.name, count),
@@ -89,6 +90,7 @@ export class Engine implements Shard {
   async open(): Promise<Opened> {
     const opened = await this.pools.open(this.settings);
     const error = opened.error || this.phase !== 'opening' ? undefined : await this.dispatcher.heartbeat?.open();
+    if (!opened.error && !error && this.phase === 'opening') this.pools.watch();
     if (!error || this.phase !== 'opening') return opened;
     return { ...opened, error: { code: error.code, message: error.message, of: 'heartbeat' } };
   }
@@ -126,6 +128,7 @@ export class Engine implements Shard {
     const nowMs = this.nowMs();
     this.admit(nowMs);
     this.dispatcher.context.defines = workload.defines;
+    if (mayWrite(workload.scripts)) this.pools.writer.steering.expectWrites();
     this.ledger.labels.add(workload.scripts.filter(isTraffic));
     this.schedule.useScripts(workload.scripts, nowMs);
     this.tick();
@@ -165,8 +168,6 @@ export class Engine implements Shard {
       workingMs: nowMs > 0 ? workedMs - this.workedMs : 0,
     } satisfies Partial<Interval>;
     this.workedMs = workedMs;
-    const runningSinceMs = dispatcher.writerRunningSinceMs();
-    if (runningSinceMs !== undefined) void pools.writer.steering.checkSilence(runningSinceMs);
     return Object.assign(this.ledger.take(nowMs), gauges);
   }
 

@@ -2,12 +2,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { type Attempt, BEAT } from '../availability/attempt.js';
 import { BeatBook } from '../availability/beat-book.js';
 import { backOffMs, within } from '../base/waiting.js';
-import { askHealth, placeOf } from '../db/connect/health.js';
-import { SideConnection } from '../db/connect/side-connection.js';
+import type { Monitor } from '../db/hosts/monitor.js';
 import { BEAT_TABLE, BeatTable } from '../db/session/beat-table.js';
 import type { Connection } from '../db/session/connection.js';
+import { onWriter, placeOf } from '../db/session/identity.js';
 import { SqlError } from '../db/wire/errors.js';
-import type { Endpoint } from '../db/wire/link.js';
 import type { Beats } from '../stats/beats.js';
 import { type Hosts, hostOf } from '../stats/hosts.js';
 import type { Place } from '../stats/interval.js';
@@ -18,6 +17,8 @@ import type { ShardPool } from './shard-pool.js';
 
 /** While beats are missing, the writer is asked for them this often. */
 const CHECK_EVERY_MS = 500;
+/** The other hosts are asked for the beats as often as those are written, within these bounds. */
+const LAG_EVERY_MS = { least: 100, most: 500 };
 /** What the end of a run allows: for a beat under way, for the last check, and for removing the rows. */
 const AT_END_MS = { beat: 500, check: 5000, removal: 1000 };
 /** So many turns with no beat and no outage to explain that, and this long, leave a hole in the evidence. */
@@ -37,7 +38,8 @@ export class Heartbeat {
   private readonly book: BeatBook;
   private readonly table = new BeatTable();
   private readonly writer: ShardPool;
-  private readonly replicas: ReplicaLag[];
+  private readonly monitor: Monitor;
+  private readonly replicas = new Map<string, ReplicaLag>();
   private readonly stopped = new AbortController();
   private connection: Connection | undefined;
   private beating: Promise<void> | undefined;
@@ -59,11 +61,9 @@ export class Heartbeat {
   ) {
     this.book = new BeatBook(intervalMs);
     this.writer = pools.writer;
-    const { book, table } = this;
-    const source = { book, table, intervalMs, nowMs: parts.nowMs, writer: () => this.connection?.endpoint.name };
-    const sides = pools.all.flatMap(({ servers }) => servers.endpoints.map((one) => new SideConnection(servers, one)));
-    const named = new Map(sides.map((side) => [side.endpoint.name, side]));
-    this.replicas = [...named.values()].map((side) => new ReplicaLag(side, source));
+    this.monitor = pools.monitor;
+    const everyMs = Math.min(Math.max(intervalMs, LAG_EVERY_MS.least), LAG_EVERY_MS.most);
+    if (this.monitor.hosts.length > 1) this.monitor.errand = { everyMs, run: (connection) => this.readLag(connection) };
   }
 
   /** Says why no beat could be written, if that is so. */
@@ -80,12 +80,15 @@ export class Heartbeat {
   start(): void {
     this.coveredMs = this.parts.nowMs();
     this.beating = this.keepBeating();
-    if (this.replicas.length > 1) for (const replica of this.replicas) void replica.watch();
+    const { monitor } = this;
+    if (monitor.hosts.length === 1) return;
+    for (const { name } of monitor.hosts) this.replicas.set(name, new ReplicaLag(this.book, this.coveredMs));
+    monitor.watch([...this.replicas.keys()]);
   }
 
   /** Its figures, after it has given the hosts their lag. */
   collect(hosts: Hosts, nowMs: number): Beats {
-    for (const replica of this.replicas) Object.assign(hostOf(hosts, replica.host), replica.take(nowMs));
+    for (const [name, replica] of this.replicas) Object.assign(hostOf(hosts, name), replica.take(nowMs));
     const { book, underWay, parts } = this;
     if (parts.outages.anyOngoing) this.coveredMs = parts.nowMs();
     else if (
@@ -93,7 +96,7 @@ export class Heartbeat {
       parts.nowMs() - Math.max(underWay.attempt.startMs, this.coveredMs) > LONGEST_WAIT_MS &&
       this.overdue === underWay
     )
-      this.writer.steering.abandon(underWay.connection, false);
+      this.writer.killer.abandon(underWay.connection, false);
     // It has to be seen twice, since after a suspend its answer may have yet to be read.
     this.overdue = underWay;
     const open = !this.finished && (book.unsettled.length > 0 || book.isBroken);
@@ -104,7 +107,7 @@ export class Heartbeat {
   async finish(): Promise<void> {
     const { book, table, parts } = this;
     this.stopped.abort();
-    const others = Promise.all(this.replicas.map((replica) => replica.stop()));
+    this.monitor.errand = undefined;
     if (this.beating) {
       await within(AT_END_MS.beat, this.beating);
       if (this.connection?.busy) this.connection.fail(new SqlError('connection_lost', 'the run has ended'));
@@ -114,7 +117,9 @@ export class Heartbeat {
       this.unchecked ??= lacking;
       this.finished = true;
       // To remove a row that a server has yet to update would stop its replication.
-      const removal = this.connection && table.remove(this.connection, book.next.stint, book.unsettled);
+      const { connection } = this;
+      const removal =
+        connection && !connection.retiring ? table.remove(connection, book.next.stint, book.unsettled) : undefined;
       const removed = await within(
         AT_END_MS.removal,
         removal?.then(() => true).catch(() => false) ?? Promise.resolve(false),
@@ -122,7 +127,7 @@ export class Heartbeat {
       if (!removed || book.unsettled.length > 0)
         parts.warn({ message: `some of this run's rows are left in ${BEAT_TABLE}` });
     }
-    await Promise.all([others, this.connection?.close()]);
+    await this.connection?.close();
   }
 
   private async keepBeating(): Promise<void> {
@@ -152,11 +157,17 @@ export class Heartbeat {
     if (!connection || this.stopped.signal.aborted) return false;
     const afterBreak = book.next.beat === 1;
     if (!(await this.beat(connection))) return false;
-    for (const replica of this.replicas) if (replica.host === connection.endpoint.name) replica.wasWriter = true;
+    this.replicas.get(connection.endpoint.name)?.tookBeat();
     if (afterBreak) this.checkMs = 0;
     if (parts.nowMs() < this.checkMs) return true;
     const { servers } = this.writer;
-    book.check(await servers.briefly(connection, table.readOnWriter(connection)), parts.nowMs());
+    book.check(
+      await servers.briefly(
+        connection,
+        onWriter(connection, () => table.read(connection)),
+      ),
+      parts.nowMs(),
+    );
     this.checkMs = book.anyMissing ? parts.nowMs() + CHECK_EVERY_MS : Number.POSITIVE_INFINITY;
     if (book.oldestStint > Math.max(1, this.removedBefore))
       await servers.briefly(connection, table.remove(connection, book.oldestStint));
@@ -212,14 +223,35 @@ export class Heartbeat {
     return !pool.connections().some((other) => placeOf(other) === own);
   }
 
-  private async connect(anywhere = false): Promise<Connection> {
-    const { servers, steering } = this.writer;
-    const connection = await (anywhere ? servers.connect() : servers.connectTo(servers.inOrder()[0] as Endpoint));
+  private async readLag(connection: Connection): Promise<void> {
+    const { name } = connection.endpoint;
+    const isWriter = (): boolean =>
+      name === this.connection?.endpoint.name && !this.connection.lost && !this.connection.retiring;
+    if (isWriter()) return;
+    const askedMs = this.parts.nowMs();
+    const seen = await this.table.read(connection).catch(() => undefined);
+    if (seen && !isWriter()) this.replicas.get(name)?.showed(seen, askedMs);
+  }
+
+  private async connect(): Promise<Connection> {
+    const { steering } = this.writer;
+    const connection = await steering.placer.connect(false);
     this.connection = connection;
-    steering.guest = connection;
+    steering.placer.guest = connection;
     this.placeAtLogin = steering.place;
     this.book.interrupt();
     if (!connection.session.autocommits) await connection.request('SET autocommit = 1');
+    return connection;
+  }
+
+  /** A host that may take no writes can still show that it has every beat. Such a connection is retiring from the start. */
+  private async connectForCheck(): Promise<Connection> {
+    const writing = await this.connect().catch(() => undefined);
+    const connection = writing ?? (await this.writer.servers.connectToAny());
+    this.connection = connection;
+    const { name } = connection.endpoint;
+    if (writing) await this.monitor.ask(name);
+    if (!writing || this.monitor.stateOf(name).facts?.readOnly) connection.retiring = 'read_only';
     return connection;
   }
 
@@ -231,9 +263,10 @@ export class Heartbeat {
     await this.connection?.close();
     let connection: Connection | undefined;
     const look = async (): Promise<string | undefined> => {
-      connection ??= await this.connect(true);
-      const seen = await table.readOnWriter(connection);
-      if (!book.isAllIn(seen) && !(await askHealth(connection, [])).writable) return NO_WRITER;
+      const own = connection ?? (await this.connectForCheck());
+      connection = own;
+      const seen = await onWriter(own, () => table.read(own));
+      if (own.retiring && !book.isAllIn(seen)) return NO_WRITER;
       book.check(seen, parts.nowMs());
       return book.unsettled.length > 0 ? STILL_ARRIVING : undefined;
     };

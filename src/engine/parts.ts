@@ -1,6 +1,7 @@
 import type { OutageWatch } from '../availability/outage-watch.js';
 import type { Problem } from '../base/problem.js';
 import type { Ledger } from './ledger.js';
+import type { ShardNote } from './shard.js';
 
 /** What the parts of a shard have in common. */
 export interface ShardParts {
@@ -8,4 +9,5 @@ export interface ShardParts {
   outages: OutageWatch;
   nowMs(): number;
   warn(problem: Problem): void;
+  note(note: ShardNote): void;
 }

@@ -1,4 +1,9 @@
-import { forReaders, type Settings } from '../config/settings.js';
+import { forReaders, hasReaders, type Settings } from '../config/settings.js';
+import { endpointsOf } from '../db/connect/endpoints.js';
+import { Servers } from '../db/connect/servers.js';
+import { doubtsAbout } from '../db/hosts/doubts.js';
+import { Monitor } from '../db/hosts/monitor.js';
+import { candidatesOf, objection } from '../db/hosts/placement.js';
 import type { Connection } from '../db/session/connection.js';
 import { portion, type Share } from '../pace/pace.js';
 import { chiefRole, type Hosts, hostOf } from '../stats/hosts.js';
@@ -8,27 +13,41 @@ import type { ShardParts } from './parts.js';
 import type { Opened, ShardPlan } from './shard.js';
 import { ShardPool } from './shard-pool.js';
 
-/** A shard's pools: the writer's, and with `--read-host` a second. */
+/** A shard's pools, the writer's and perhaps one for reads, and the monitor of their hosts. */
 export class Pools {
   readonly writer: ShardPool;
   readonly readers: ShardPool | undefined;
   readonly all: ShardPool[];
+  readonly monitor: Monitor;
+  private readonly servers: Servers;
+  private readonly settings: Settings;
   private readonly share: Share;
   /** The hosts as they stood before the pools were closed. */
   private atClose: Hosts | undefined;
+  /** The host of `--read-host` that is known to be the writer too. */
+  private sharedHost: string | undefined;
 
   constructor(
     { settings, share }: ShardPlan,
     private readonly parts: ShardParts,
     offer: (connection: Connection, from: ShardPool) => boolean,
   ) {
-    const shardIndex = share.index;
+    this.settings = settings;
     this.share = share;
-    this.writer = new ShardPool({ settings, role: 'writer', shardIndex }, parts, offer);
+    this.servers = new Servers(settings);
+    this.monitor = new Monitor(settings);
+    const db = { servers: this.servers, monitor: this.monitor };
+    // Each shard begins at another host, so that the odd connections of many shards are spread too.
+    const inTurn = <T>(hosts: T[]): T[] => hosts.map((_, at) => hosts[(at + share.index) % hosts.length] as T);
+    const endpoints = settings.balance ? inTurn(candidatesOf(settings)) : candidatesOf(settings);
+    this.writer = new ShardPool({ settings, role: 'writer', endpoints }, parts, db, offer);
     this.all = [this.writer];
-    if (!settings.readHosts) return;
-    this.readers = new ShardPool({ settings: forReaders(settings), role: 'reader', shardIndex }, parts, offer);
-    this.readers.steering.onSurvey = () => this.noteReaders();
+    if (!hasReaders(settings)) return;
+    const own = forReaders(settings);
+    const except = settings.readReplicas ? () => this.writer.steering.placer.placement.hosts : undefined;
+    const plan = { settings: own, role: 'reader', endpoints: inTurn(endpointsOf(own)), except } as const;
+    this.readers = new ShardPool(plan, parts, db, offer);
+    this.monitor.subscribe(() => this.noteReaders());
     this.all.push(this.readers);
   }
 
@@ -47,17 +66,30 @@ export class Pools {
   }
 
   async open(settings: Settings): Promise<Opened> {
-    const opened = await this.writer.open(
-      portion(settings.connections, this.share),
-      this.share.index < settings.shard.count,
-    );
-    if (opened.error || !this.readers) return opened;
-    const { error, connections } = await this.readers.open(
-      portion(forReaders(settings).connections, this.share),
-      false,
-    );
+    const { writer, readers, share, monitor } = this;
+    const describesServer = share.index < settings.shard.count;
+    const opened = await writer.open(portion(settings.connections, share), { describesServer });
+    for (const problem of doubtsAbout(monitor.hosts, writer.steering.needs())) this.parts.warn(problem);
+    if (opened.error || !readers) return opened;
+    const size = portion(forReaders(settings).connections, share);
+    // After a failover there may be no replica for a while.
+    const { error, connections } = await readers.open(size, { optional: settings.readReplicas });
     this.noteReaders();
     return error ? { ...opened, error, connections } : opened;
+  }
+
+  /** Says which hosts are left out, and has them all watched from now on. */
+  watch(): void {
+    const { monitor } = this;
+    for (const { steering } of this.all) {
+      const { names, writes } = steering.needs();
+      const { homes } = steering.placer;
+      for (const name of steering.spread ? names : names.slice(0, names.indexOf(homes[0] ?? ''))) {
+        const why = objection(monitor.stateOf(name), monitor.hosts, writes);
+        if (why) this.parts.warn({ message: `${name} is left out for now: it ${why}` });
+      }
+      steering.placer.watch();
+    }
   }
 
   resize(settings: Settings): void {
@@ -89,18 +121,20 @@ export class Pools {
   async close(last: Promise<void> | undefined): Promise<void> {
     this.atClose ??= this.survey();
     if (last) await last;
-    await Promise.all(this.all.map((one) => one.close()));
+    await Promise.all([...this.all.map((one) => one.close()), this.monitor.close()]);
+    this.servers.close();
   }
 
   private survey(): Hosts {
     const hosts: Hosts = new Map();
-    for (const { servers, pool, steering, role } of this.all) {
-      for (const name of new Set(servers.endpoints.map((endpoint) => endpoint.name))) {
-        const host = hostOf(hosts, name);
+    for (const { name } of this.monitor.hosts) {
+      const host = hostOf(hosts, name);
+      for (const { pool, steering, role } of this.all) {
         const connections = pool.countOn(name);
-        const used = role === 'reader' || connections > 0 || (!steering.balancer && steering.place?.host === name);
+        const isOwn =
+          role === 'reader' ? steering.needs().names.includes(name) : !steering.spread && steering.place?.host === name;
         host.connections += connections;
-        if (used) host.role = chiefRole(host.role, role);
+        if (isOwn || connections > 0) host.role = chiefRole(host.role, role);
       }
     }
     return hosts;
@@ -111,5 +145,18 @@ export class Pools {
     const { readers, writer } = this;
     this.parts.outages.replicasServe = readers?.serves === true;
     if (readers?.waiting.first) (readers.serves ? readers : writer).pool.offerIdle();
+    if (!this.settings.readHosts) return;
+    const { place } = writer.steering;
+    const names = readers?.steering.needs().names ?? [];
+    const shared = names.find(
+      (name) => name === place?.host || (place && this.monitor.stateOf(name).facts?.place === place.server),
+    );
+    if (shared && shared !== this.sharedHost) {
+      const remedy = 'With --read-replicas in place of --read-host, reads keep to the hosts that are not the writer';
+      this.parts.note({
+        text: `${shared} is in --read-host and is now the writer too, so both pools are on it. ${remedy}`,
+      });
+    }
+    this.sharedHost = shared;
   }
 }

@@ -1,7 +1,8 @@
 import { Queue } from '../base/queue.js';
 import { deferred, within } from '../base/waiting.js';
 import type { Settings } from '../config/settings.js';
-import { Servers } from '../db/connect/servers.js';
+import type { Servers } from '../db/connect/servers.js';
+import type { Monitor } from '../db/hosts/monitor.js';
 import { Killer } from '../db/pool/killer.js';
 import { type CloseReason, Pool } from '../db/pool/pool.js';
 import type { Connection } from '../db/session/connection.js';
@@ -21,12 +22,12 @@ const KILL_WAIT_MS = 900;
 export class ShardPool {
   readonly pool: Pool;
   readonly servers: Servers;
+  readonly killer: Killer;
   readonly steering: Steering;
   readonly role: PoolPlan['role'];
   /** The scripts that are meant for it, in order of time. */
   readonly waiting = new Queue<Execution>();
   private readonly settings: Settings;
-  private readonly killer: Killer;
   private readonly opening = deferred<SqlError | undefined>();
   private readonly cleaning = new Map<Execution, Promise<void>>();
   private openedAtMs = 0;
@@ -37,44 +38,45 @@ export class ShardPool {
   constructor(
     plan: PoolPlan,
     private readonly parts: ShardParts,
+    { servers, monitor }: { servers: Servers; monitor: Monitor },
     offer: (connection: Connection, from: ShardPool) => boolean,
   ) {
     const { settings } = plan;
     this.settings = settings;
     this.role = plan.role;
-    this.servers = new Servers(settings);
-    this.pool = new Pool(this.servers, settings, {
+    this.servers = servers;
+    this.pool = new Pool({ connect: () => this.steering.placer.connect() }, settings, {
       offer: (connection) => (this.ready ? offer(connection, this) : this.checkFull()),
       opened: (connection, tookMs) => this.opened(connection, tookMs),
       closed: (reason) => addClosed(parts.ledger.interval, reason, 1),
       failed: (error, tookMs, alone) => this.failed(error, tookMs, alone),
     });
     this.killer = new Killer(this.servers, this.pool, parts.warn);
-    this.steering = new Steering(plan, parts, this.servers, this.pool, this.killer);
+    this.steering = new Steering(plan, parts, { monitor, servers, pool: this.pool, killer: this.killer });
   }
 
   /** Whether a pool that is spread has a host to go to. */
   get serves(): boolean {
-    return this.steering.balancer?.anyHealthy === true && !(this.lastDialFailed && this.pool.openCount === 0);
+    return this.steering.placer.placement.hosts.length > 0 && !(this.lastDialFailed && this.pool.openCount === 0);
   }
 
-  async open(size: number, describesServer: boolean): Promise<Opened> {
+  /** One that is `optional` opens also while it has no host, and fills once it has. */
+  async open(size: number, { describesServer = false, optional = false }): Promise<Opened> {
     this.openedAtMs = performance.now();
-    await this.steering.start();
+    await this.steering.placer.survey();
+    if (optional && !this.serves) this.opening.resolve(undefined);
     this.pool.resize(size);
     const error = await this.opening.promise;
     const [first] = this.pool.connections();
     const variables = error || !describesServer ? {} : await this.serverVariables();
     this.ready = true;
-    for (const [{ name }, why] of (!error && this.steering.balancer?.faults) || [])
-      this.parts.warn({ message: `${name} is left out for now: ${why}` });
     return {
       connections: this.pool.openCount,
       error: error && { code: error.code, message: error.message, of: this.role },
       version: first?.version ?? '',
       variables,
       place: this.steering.place,
-      endpoint: (first?.endpoint ?? this.servers.preferred).name,
+      endpoint: first?.endpoint.name ?? '',
     };
   }
 
@@ -96,15 +98,13 @@ export class ShardPool {
   async close(): Promise<void> {
     this.ready = false;
     this.opening.resolve(undefined);
-    const steered = this.steering.close();
+    this.steering.close();
     this.pool.windDown();
     const ended = Promise.all(this.cleaning.values()).then(() => this.killer.settled());
     await within(KILL_WAIT_MS, ended);
     for (const execution of this.cleaning.keys()) this.giveUp(execution, 'stop');
     this.killer.close();
-    const closed = this.pool.close();
-    this.servers.close();
-    await Promise.all([closed, steered]);
+    await this.pool.close();
   }
 
   private cleanUp(execution: Execution): void {
@@ -161,6 +161,7 @@ export class ShardPool {
       // Without replicas, their scripts go to the writer.
       const out =
         this.role === 'writer' ? outages.connectFailed(error, nowMs() - tookMs, nowMs(), this.pool) : !this.serves;
+      if (error.code === 'password_command') warn({ message: `a login was refused, and ${error.message}` });
       if (!out && (error.fromServer || error.code === 'EMFILE')) {
         warn({ message: `the pool is short of connections: ${error.describe()}` });
       }

@@ -1,5 +1,6 @@
 import type { Problem } from '../base/problem.js';
 import type { Settings } from '../config/settings.js';
+import type { Move } from '../db/pool/placer.js';
 import type { Share } from '../pace/pace.js';
 import type { Interval, Place } from '../stats/interval.js';
 import type { Workload } from '../workload/workload.js';
@@ -24,7 +25,14 @@ export interface Opened {
   variables: Record<string, string>;
 }
 
+/** Something that a shard has done about its hosts. The run tells it once, though each of its shards does. */
+export interface ShardNote {
+  text: string;
+  move?: Move;
+}
+
 export interface ShardListener {
+  note(note: ShardNote): void;
   errors(batch: ScriptError[]): void;
   /** The run passes each warning on once, however often it is raised. */
   warning(problem: Problem): void;

@@ -1,144 +1,249 @@
 import { metLock, refusesWrites } from '../availability/signs.js';
+import { backOffMs } from '../base/waiting.js';
 import type { Settings } from '../config/settings.js';
-import { placeOf } from '../db/connect/health.js';
 import type { Servers } from '../db/connect/servers.js';
-import { Balancer } from '../db/pool/balancer.js';
-import { type Complaint, Failover } from '../db/pool/failover.js';
+import type { Monitor } from '../db/hosts/monitor.js';
+import { type Complaint, type Needs, needsOf } from '../db/hosts/placement.js';
+import type { Sessions } from '../db/hosts/sessions.js';
+import { replaceDeadConnections } from '../db/pool/dead-connections.js';
 import type { Killer } from '../db/pool/killer.js';
+import { type Move, Placer } from '../db/pool/placer.js';
 import type { Pool } from '../db/pool/pool.js';
 import type { Connection } from '../db/session/connection.js';
-import { SqlError } from '../db/wire/errors.js';
+import { placeOf } from '../db/session/identity.js';
+import { isConnectionLimit, mayPass, type SqlError } from '../db/wire/errors.js';
+import type { Endpoint } from '../db/wire/link.js';
 import type { Place } from '../stats/interval.js';
 import type { ShardParts } from './parts.js';
 
+/** After this long without a complaint, the next one starts a new episode. */
+const QUIET_MS = 5000;
+/** Statements that get no answer cost at most one login on their host in this time. */
+const PROBE_EVERY_MS = 3000;
+
+const newEpisode = () => ({
+  inquiries: 0,
+  lastMs: Number.NEGATIVE_INFINITY,
+  tried: new Set<string>(),
+  inStep: new Set<string>(),
+});
+
 export interface PoolPlan {
-  /** With this pool's hosts and size. */
+  /** With this pool's size. */
   settings: Settings;
   role: 'writer' | 'reader';
-  shardIndex: number;
+  /** Its hosts, in order of preference, and those of them that it has to leave to the other pool just now. */
+  endpoints: Endpoint[];
+  except?(): string[];
 }
 
-/** Decides which hosts a pool is on: one that it fails over from, or all that are healthy. */
+/** Joins one pool's placement to the outages: trouble with scripts goes to the policy, and what hosts say goes back. */
 export class Steering {
+  readonly placer: Placer;
+  readonly spread: boolean;
   /** Where the latest connection went. */
   place: Place | undefined;
-  /** A connection beside the pool that goes where the pool goes. */
-  guest: Connection | undefined;
-  /** Called when the hosts have been asked. */
-  onSurvey: (() => void) | undefined;
-  readonly balancer: Balancer | undefined;
-  private readonly failover: Failover | undefined;
+  private writes = false;
   /** The connections whose statements were overdue at the last look. */
   private stuck: Connection[] = [];
   private lockErrors = false;
   private slowestLoginMs = 0;
   private loginHangs = false;
-  private probing = false;
+  private episode = newEpisode();
+  private inquiry: NodeJS.Timeout | undefined;
+  private readonly probeAfterMs = new Map<string, number>();
+  private toldWait: string | undefined;
   private closed = false;
 
   constructor(
     private readonly plan: PoolPlan,
     private readonly parts: ShardParts,
-    private readonly servers: Servers,
-    private readonly pool: Pool,
-    private readonly killer: Killer,
+    private readonly db: { monitor: Monitor; servers: Servers; pool: Pool; killer: Killer },
   ) {
-    const { outages, nowMs } = parts;
-    const writes = plan.role === 'writer';
-    const common = {
-      connections: () => (this.guest && !this.guest.lost ? [...pool.connections(), this.guest] : pool.connections()),
-      abandon: (connection: Connection, serverAnswers: boolean) => this.abandon(connection, serverAnswers),
-    };
-    if (!writes || (plan.settings.balance && servers.endpoints.length > 1)) {
-      let before = 0;
-      const surveyed = (healthy: number): void => {
-        if (writes && healthy > 0 && before === 0) outages.relieve(nowMs());
-        before = healthy;
-        if (writes && healthy > 1) outages.expectMixed(nowMs());
-        this.onSurvey?.();
-      };
-      this.balancer = new Balancer(servers, pool, { writes, offset: plan.shardIndex }, { ...common, surveyed });
-    } else {
-      this.failover = new Failover(servers, pool, {
-        ...common,
-        complaint: () => this.complaint(),
-        explained: (words, admitsFault) => outages.explain(words, admitsFault),
-        absent: (host, why) => outages.explainAbsence(host, why),
-        relieved: () => outages.relieve(nowMs()),
-      });
-    }
+    const { endpoints, role, settings } = plan;
+    const isWriter = role === 'writer';
+    this.spread = !isWriter || (settings.balance && endpoints.length > 1);
+    const placerPlan = { endpoints, spread: this.spread, isWriter, needs: () => this.needs() };
+    this.placer = new Placer(placerPlan, db.monitor, db.servers, db.pool, db.killer);
+    db.monitor.subscribe(() => this.reconsider());
   }
 
-  start(): Promise<void> {
-    return this.balancer ? this.balancer.start() : this.servers.findWritable();
+  needs(): Needs {
+    const { settings, endpoints, except } = this.plan;
+    const needs = needsOf(settings, endpoints, this.writes);
+    return except ? { ...needs, names: needs.names.filter((name) => !except().includes(name)) } : needs;
+  }
+
+  /** From now on the pool keeps to hosts that may take writes. */
+  expectWrites(): void {
+    if (this.writes || this.plan.role !== 'writer') return;
+    this.writes = true;
+    if (this.place) this.reconsider();
   }
 
   opened(connection: Connection, tookMs: number): void {
-    const host = connection.endpoint.name;
-    if (this.failover && this.guest && this.guest.endpoint !== connection.endpoint) this.guest.retiring ??= 'failover';
+    const { place: before } = this;
+    const place = { host: connection.endpoint.name, server: placeOf(connection) };
+    this.place = place;
     if (!this.parts.outages.anyOngoing) this.slowestLoginMs = Math.max(this.slowestLoginMs, tookMs);
-    this.place = { host, server: placeOf(connection) };
+    else if (!this.spread && before?.host === place.host && before.server !== place.server) {
+      const stays = (other: Connection): boolean => !other.retiring && placeOf(other) === before.server;
+      if (!this.db.pool.connections().some(stays))
+        this.tell({ from: place.host, to: place.host, why: `${place.host} leads to another server` });
+    }
   }
 
-  /** For the outages to say between which hosts the load moved. A pool that is spread does not move. */
+  /** For the outages to say between which hosts the load moved. A pool that is spread has no one host. */
   hostOf({ endpoint }: Connection): string | undefined {
-    return this.failover && endpoint.name;
+    return this.spread ? undefined : endpoint.name;
   }
 
+  /** A refused write is acted on at once, outage or not. */
   statementFailed(connection: Connection, error: SqlError, scriptIsReadOnly: boolean): void {
     this.lockErrors = metLock(error);
-    if (connection.lost || connection.retiring || !refusesWrites(error, scriptIsReadOnly)) return;
-    this.failover?.refused(connection);
-    if (this.plan.role === 'writer') this.balancer?.suspect(connection.endpoint);
+    if (connection.lost || connection.retiring || this.plan.role !== 'writer') return;
+    if (!refusesWrites(error, scriptIsReadOnly)) return;
+    this.expectWrites();
+    if (this.spread) return void this.db.monitor.ask(connection.endpoint.name);
+    this.placer.refusing.add(connection);
+    this.inquireSoon();
   }
 
-  /** Has the hosts asked about themselves, if the outages call for that. */
+  /** Has the host in use asked about itself, if the outages call for that. */
   actOnWorry(stuck: Connection[]): void {
     const { outages, nowMs } = this.parts;
-    const waitedMs = this.pool.openCount === 0 ? this.pool.loginWaitedMs : undefined;
+    const { pool, monitor } = this.db;
+    const waitedMs = pool.openCount === 0 ? pool.loginWaitedMs : undefined;
     this.stuck = stuck;
     this.loginHangs = waitedMs !== undefined && outages.loginWaits(nowMs() - waitedMs, this.slowestLoginMs, nowMs());
-    if (this.complaint()) this.failover?.alert();
+    monitor.hurried = outages.worry?.out === true;
+    if (this.worry()) this.inquireSoon();
   }
 
-  /** Scripts have had no answer since this time. Only a new connection can tell slow scripts from a dead server. */
-  async checkSilence(sinceMs: number): Promise<void> {
-    const { outages, nowMs } = this.parts;
-    const startMs = nowMs();
-    if (this.probing || outages.silenceMs(sinceMs, startMs) < (this.plan.settings.connectTimeoutMs || 10_000)) return;
-    this.probing = true;
-    const result = await this.servers.connect().catch((error: SqlError) => error);
-    this.probing = false;
-    if (!this.closed) outages.probed(result instanceof Error ? result : undefined, sinceMs, startMs, nowMs());
-    if (!(result instanceof Error)) await result.close();
+  /** These statements have had no answer since that time. Only a new connection tells slow ones from a dead server or line. */
+  probe(unanswered: Connection[], sinceMs: number): void {
+    for (const host of new Set(unanswered.map(({ endpoint }) => endpoint.name))) {
+      if (this.closed || this.parts.nowMs() < (this.probeAfterMs.get(host) ?? 0)) continue;
+      const own = unanswered.filter(({ endpoint }) => endpoint.name === host);
+      void this.probeHost(host, own, sinceMs);
+    }
   }
 
-  async close(): Promise<void> {
+  close(): void {
     this.closed = true;
-    this.failover?.close();
-    await this.balancer?.close();
+    clearTimeout(this.inquiry);
   }
 
-  private complaint(): Complaint | undefined {
-    const { worry, needsWrites } = this.parts.outages;
-    // Where logins are refused, the pool is already trying every host.
-    if (
-      !worry ||
-      (worry.kind === 'unreachable' && !this.loginHangs && this.pool.openCount === 0) ||
-      this.pool.windingDown
-    )
-      return undefined;
-    return {
-      kind: worry.kind === 'unreachable' ? 'stalled' : worry.kind,
-      out: worry.out,
-      needsWrites,
-      lockErrors: this.lockErrors,
-      stuck: this.stuck,
-    };
+  private async probeHost(host: string, unanswered: Connection[], sinceMs: number): Promise<void> {
+    const { outages, nowMs, note } = this.parts;
+    const startMs = nowMs();
+    this.probeAfterMs.set(host, Number.POSITIVE_INFINITY);
+    const result = await replaceDeadConnections(host, unanswered, this.db);
+    this.probeAfterMs.set(host, startMs + PROBE_EVERY_MS);
+    if (this.closed) return;
+    if (this.plan.role === 'writer' && this.placer.homes.includes(host))
+      outages.probed(result instanceof Error ? result : undefined, sinceMs, startMs, nowMs());
+    if (result !== true) return;
+    const { guest } = this.placer;
+    if (guest?.endpoint.name === host) guest.retiring ??= 'lost';
+    outages.explain('it has those sessions as idle or gone', false);
+    const why = 'statements got no answer, and the server has their sessions as idle or gone';
+    note({ text: `replacing the connections to ${host}, which a firewall or NAT may have forgotten: ${why}` });
   }
 
-  abandon(connection: Connection, serverAnswers: boolean): void {
-    if (connection.busy && serverAnswers) this.killer.kill(connection);
-    connection.fail(new SqlError('connection_lost', `connsim gave up waiting for ${connection.endpoint.name}`));
+  /** What is wrong, and whether it is sure enough to move for. */
+  private worry(): { kind: Complaint['kind']; out: boolean } | undefined {
+    const { refusing } = this.placer;
+    const { pool } = this.db;
+    for (const connection of refusing) if (connection.lost) refusing.delete(connection);
+    if (this.closed || this.spread || pool.windingDown) return undefined;
+    if (refusing.size > 0) return { kind: 'read_only', out: true };
+    const { worry } = this.parts.outages;
+    // Where logins are refused, the pool or the monitor is already trying.
+    if (!worry || (pool.openCount === 0 && !this.loginHangs)) return undefined;
+    return { kind: worry.kind === 'unreachable' ? 'stalled' : worry.kind, out: worry.out };
+  }
+
+  /** With no host to move to, the cost is about one login a second. */
+  private inquireSoon(): void {
+    const nowMs = performance.now();
+    if (nowMs - this.episode.lastMs > QUIET_MS) this.episode = newEpisode();
+    const { episode } = this;
+    episode.lastMs = nowMs;
+    if (this.inquiry || this.closed) return;
+    // A lone server that is read-only for good is asked less often after a minute.
+    const ceilingMs = episode.inquiries > 80 && this.placer.isFixed ? 5000 : 1000;
+    const delayMs = episode.inquiries++ === 0 ? 0 : backOffMs(episode.inquiries + 2, ceilingMs);
+    this.inquiry = setTimeout(() => void this.inquire(), delayMs);
+  }
+
+  private async inquire(): Promise<void> {
+    const [home] = this.placer.homes;
+    const answer = this.worry() && home ? await this.db.monitor.examine(home, this.stuck) : undefined;
+    if (answer && home === this.placer.homes[0]) {
+      this.explain(answer, home as string);
+      this.reconsider(answer instanceof Error ? undefined : answer);
+    }
+    if (!answer || answer instanceof Error) await this.askPeers(home);
+    this.inquiry = undefined;
+    if (this.worry()) this.inquireSoon();
+  }
+
+  /** A Galera node that does not answer holds up its whole cluster, unless it is only connsim that cannot reach it. */
+  private async askPeers(home: string | undefined): Promise<void> {
+    const { monitor } = this.db;
+    const view = home && this.worry()?.kind === 'stalled' ? monitor.stateOf(home).facts?.view : undefined;
+    const peers = monitor.hosts.filter(
+      ({ name, contact, facts }) => view && name !== home && contact === 'up' && facts?.view === view,
+    );
+    await Promise.all(peers.map(async ({ name }) => (await monitor.isInStep(name)) && this.episode.inStep.add(name)));
+  }
+
+  /** Passes on what the server in use says that its scripts wait for, or why it can do no work. */
+  private explain(answer: Sessions | SqlError, home: string): void {
+    const { outages } = this.parts;
+    const { facts } = this.db.monitor.stateOf(home);
+    if (answer instanceof Error) {
+      if (answer.showsServer && mayPass(answer) && !isConnectionLimit(answer)) outages.explain(answer.message, true);
+    } else if (facts?.fault && this.troubled().has(facts.place)) outages.explain(facts.fault, true);
+    else if (answer.waits[0]) outages.explain(answer.waits[0], false);
+  }
+
+  private troubled(): Set<string> {
+    const { placer } = this;
+    const own = placer.refusing.size > 0 ? [...placer.refusing] : placer.connections();
+    return new Set(own.filter(({ lost }) => !lost).map(placeOf));
+  }
+
+  private reconsider(sessions?: Sessions): void {
+    if (this.closed) return;
+    const { placer, lockErrors, episode } = this;
+    const { outages, nowMs, note } = this.parts;
+    const worry = this.worry();
+    const complaint = worry?.out
+      ? {
+          kind: worry.kind,
+          lockErrors,
+          troubled: this.troubled(),
+          tried: episode.tried,
+          inStep: episode.inStep,
+          sessions,
+        }
+      : undefined;
+    const hadHost = placer.placement.hosts.length > 0;
+    const placed = placer.reconsider(complaint);
+    if (!placed || !this.place || this.plan.role !== 'writer') return;
+    const { hosts, why, wait, move } = placed;
+    if (move) this.tell(move);
+    // To go back to a server that was left though it seemed well would be to go in circles.
+    if (move && sessions) for (const place of complaint?.troubled ?? []) episode.tried.add(place);
+    if (hosts.length > 0 && (this.spread ? !hadHost : why)) outages.relieve(nowMs());
+    if (hosts.length > 1) outages.expectMixed(nowMs());
+    if (wait && wait !== this.toldWait) note({ text: wait });
+    if (wait || !outages.anyOngoing) this.toldWait = wait;
+  }
+
+  private tell(move: Move): void {
+    this.parts.note({ text: `moved from ${move.from} to ${move.to}: ${move.why}`, move });
   }
 }

@@ -26,10 +26,10 @@ export function describeOutage(outage: OutageEntry, withBeats: boolean): string 
   return lines.join('\n  ');
 }
 
-/** Only what there is to tell: with one host and no heartbeat, that is the outages and the marks. */
+/** Only what there is to tell: with one host and no heartbeat, that is the outages, marks and moves. */
 export function drillBlocks(drill: Drill): Block[] {
-  // A run of an earlier version, asked over HTTP, has neither hosts nor marks.
-  const { outages, heartbeat, hosts = [], marks = [] } = drill;
+  // A run of an earlier version, asked over HTTP, has no hosts, marks or moves.
+  const { outages, heartbeat, hosts = [], marks = [], moves = [] } = drill;
   const lines = outages.slice(-MAX_LINES).map((outage) => describeOutage(outage, heartbeat !== undefined));
   if (outages.length > MAX_LINES)
     lines.unshift(`${formatNumber(outages.length)} outages, of which the last ${MAX_LINES}:`);
@@ -38,6 +38,12 @@ export function drillBlocks(drill: Drill): Block[] {
     marks
       .slice(-MAX_LINES)
       .map(({ at_seconds, text }) => `Mark at ${formatClock(at_seconds)}: ${oneLine(text)}`)
+      .join('\n'),
+    moves
+      .slice(-MAX_LINES)
+      .map(({ at_seconds, from, to, why }) =>
+        oneLine(`Move at ${formatClock(at_seconds)}, from ${from} to ${to}: ${why}`),
+      )
       .join('\n'),
     heartbeat ? oneLine(describeBeats(heartbeat)) : '',
     lines.join('\n'),

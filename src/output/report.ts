@@ -26,7 +26,7 @@ export function reportAnswer(past: PastRun, result: Result, drifted: Change[]): 
   const { header, notes, summary, series } = past;
   const remarks = [
     ...notes
-      .filter(({ mark }) => !mark)
+      .filter(({ mark, move }) => !mark && !move)
       .slice(-MAX_NOTES_SHOWN)
       .map(({ atMs, text }) => `At ${formatClock(atMs / 1000)} ${oneLine(text)}`),
     ...(drifted.length > 0 ? [describeDrift(drifted)] : []),

@@ -1,7 +1,8 @@
 import type { Series } from '../stats/history.js';
+import type { Move } from './drill.js';
 import type { Summary } from './summary.js';
 
-/** Something that was done to a live run. */
+/** Something that was done to a live run, or that it did about its hosts. */
 export interface Note {
   /** By the wall clock, and on the run's. */
   time: string;
@@ -9,6 +10,7 @@ export interface Note {
   text: string;
   /** The words are the operator's own. */
   mark?: true;
+  move?: Omit<Move, 'at_seconds'>;
 }
 
 /** All that the charts show. */

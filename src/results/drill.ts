@@ -9,6 +9,19 @@ export interface Mark {
   text: string;
 }
 
+export interface Move {
+  at_seconds: number;
+  from: string;
+  to: string;
+  why: string;
+}
+
+/** What the operator and the load did in a run, in order of time. */
+export interface Steps {
+  marks: Mark[];
+  moves: Move[];
+}
+
 export interface OutageEntry {
   kind: Outage['kind'];
   affects: Outage['affects'];
@@ -26,7 +39,7 @@ export interface OutageEntry {
   last_mark?: { text: string; seconds_since: number };
 }
 
-export interface Drill {
+export interface Drill extends Steps {
   outages: OutageEntry[];
   hosts: {
     host: string;
@@ -36,7 +49,6 @@ export interface Drill {
     failed: number;
     replica_lag_seconds: number | null;
   }[];
-  marks: Mark[];
   heartbeat?: {
     interval_seconds: number;
     acknowledged: number;
@@ -50,7 +62,9 @@ export interface Drill {
 }
 
 /** The status holds the latest so many. The record has them all. */
-export const MAX_MARKS = 1000;
+const MAX_STEPS = 1000;
+/** What several shards tell within this time is one step. */
+export const SAME_STEP_SECONDS = 3;
 
 export function toSeconds(ms: number): number {
   return Math.round(ms) / 1000;
@@ -86,7 +100,7 @@ function entryOf(outage: Outage, total: Interval, marks: Mark[], startedAtMs: nu
   };
 }
 
-export function drillOf(total: Interval, outages: Outage[], marks: Mark[], startedAtMs: number): Drill {
+export function drillOf(total: Interval, outages: Outage[], { marks, moves }: Steps, startedAtMs: number): Drill {
   const { beats } = total;
   return {
     outages: outages.map((outage) => entryOf(outage, total, marks, startedAtMs)),
@@ -99,6 +113,7 @@ export function drillOf(total: Interval, outages: Outage[], marks: Mark[], start
       replica_lag_seconds: mostLagMs === undefined ? null : toSeconds(mostLagMs),
     })),
     marks,
+    moves,
     heartbeat: beats && {
       interval_seconds: rounded(beats.intervalMs / 1000),
       acknowledged: beats.acknowledged,
@@ -111,10 +126,38 @@ export function drillOf(total: Interval, outages: Outage[], marks: Mark[], start
   };
 }
 
-/** In order of time. One that went to several shards is one. */
-export function marksOf(all: Mark[]): Mark[] {
+function onceEach<T extends { at_seconds: number }>(all: T[], keyOf: (step: T) => string, withinSeconds: number): T[] {
   const sorted = all.toSorted((a, b) => a.at_seconds - b.at_seconds);
-  const repeats = ({ text, at_seconds }: Mark, before?: Mark): boolean =>
-    before?.text === text && at_seconds - before.at_seconds < 1;
-  return sorted.filter((mark, at) => !repeats(mark, sorted[at - 1])).slice(-MAX_MARKS);
+  const repeats = (step: T, before?: T): boolean =>
+    before !== undefined && keyOf(before) === keyOf(step) && step.at_seconds - before.at_seconds < withinSeconds;
+  return sorted.filter((step, at) => !repeats(step, sorted[at - 1])).slice(-MAX_STEPS);
+}
+
+/** A mark that went to several shards is one, and so is a move that several made. */
+export function joinSteps(all: Partial<Steps>[]): Steps {
+  return {
+    marks: onceEach(
+      all.flatMap(({ marks }) => marks ?? []),
+      ({ text }) => text,
+      1,
+    ),
+    moves: onceEach(
+      all.flatMap(({ moves }) => moves ?? []),
+      ({ from, to }) => `${from} ${to}`,
+      SAME_STEP_SECONDS,
+    ),
+  };
+}
+
+/** The step that a note stands for, if it is one. */
+export function stepOf(note: {
+  atMs: number;
+  text: string;
+  mark?: true;
+  move?: Omit<Move, 'at_seconds'>;
+}): Partial<Steps> {
+  const at_seconds = toSeconds(note.atMs);
+  return note.mark
+    ? { marks: [{ at_seconds, text: note.text }] }
+    : { moves: note.move && [{ at_seconds, ...note.move }] };
 }

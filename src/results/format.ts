@@ -115,6 +115,7 @@ export interface EventLine {
   at_ms: number;
   text: string;
   mark?: true;
+  move?: { from: string; to: string; why: string };
 }
 
 export type Line = Header | IntervalLine | EventLine | ({ type: 'summary' } & Record<string, unknown>);

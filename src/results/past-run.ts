@@ -2,7 +2,7 @@ import { History } from '../stats/history.js';
 import { append, carryOver, emptyInterval, type Interval } from '../stats/interval.js';
 import { Thinning } from '../stats/thinning.js';
 import type { Course, Note } from './course.js';
-import { marksOf, toSeconds } from './drill.js';
+import { joinSteps, stepOf, toSeconds } from './drill.js';
 import type { Header } from './format.js';
 import { readEntries, readHeader } from './reader.js';
 import { type Summary, summaryOf } from './summary.js';
@@ -58,7 +58,7 @@ export async function readRun(path: string): Promise<PastRun> {
     lengthMs,
     scheduledUntilMs: Math.min(total.endMs, lengthMs),
     carried: measured && warm ? carryOver(warm).scheduled : 0,
-    marks: marksOf(notes.filter(({ mark }) => mark).map(({ atMs, text }) => ({ at_seconds: toSeconds(atMs), text }))),
+    steps: joinSteps(notes.map(stepOf)),
     count: settings.count ? { planned: Number(settings.count) / header.shard.count, due } : undefined,
     warmingUp: !measured && warm !== undefined,
     settings: {

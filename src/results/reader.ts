@@ -62,7 +62,7 @@ export async function* readEntries(path: string): AsyncGenerator<Entry> {
       const line: Line = JSON.parse(text);
       if (line.type === 'interval') entry = { interval: decodeInterval(line), warmup: line.warmup === true };
       else if (line.type === 'event')
-        entry = { note: { time: line.time, atMs: line.at_ms, text: line.text, mark: line.mark } };
+        entry = { note: { time: line.time, atMs: line.at_ms, text: line.text, mark: line.mark, move: line.move } };
       else if (line.type === 'summary') entry = { summary: line as unknown as Summary };
     } catch {
       if (whole)

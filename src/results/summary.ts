@@ -11,7 +11,7 @@ import {
   type Tally,
 } from '../stats/interval.js';
 import type { Outage } from '../stats/outage-reports.js';
-import { type Drill, drillOf, type Mark, toSeconds } from './drill.js';
+import { type Drill, drillOf, type Steps, toSeconds } from './drill.js';
 
 export type State = 'starting' | 'running' | 'paused' | 'stopping' | 'finished';
 
@@ -80,7 +80,7 @@ export interface Context {
   scheduledUntilMs?: number;
   /** Scripts on the ledger that came due in the warm-up. */
   carried?: number;
-  marks?: Mark[];
+  steps?: Steps;
 }
 
 /** The queue that an outage leaves behind says nothing about the pool's size. */
@@ -148,7 +148,7 @@ export function statusOf(total: Interval, context: Context, all = overall(total)
     wait_seconds: percentiles(total.wait),
     service_seconds: percentiles(all.service),
     limit: limitOf(window, windowTally, settings.unpaced, outages.find(({ ongoing }) => ongoing) ?? outages.at(-1)),
-    ...drillOf(total, outages, context.marks ?? [], startedAtMs ?? 0),
+    ...drillOf(total, outages, context.steps ?? { marks: [], moves: [] }, startedAtMs ?? 0),
   };
 }
 

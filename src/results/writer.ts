@@ -42,8 +42,8 @@ export class RecordWriter {
     if (interval.endMs + 50 >= boundaryAfter(this.open.interval.startMs)) this.flush();
   }
 
-  note({ time, atMs, text, mark }: Note): void {
-    this.write({ type: 'event', time, at_ms: Math.round(atMs), text, mark });
+  note({ time, atMs, text, mark, move }: Note): void {
+    this.write({ type: 'event', time, at_ms: Math.round(atMs), text, mark, move });
   }
 
   /** With no summary, the record reads as cut off. */

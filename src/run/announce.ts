@@ -1,7 +1,7 @@
 import { packaged } from '../base/package.js';
 import { oneLine } from '../base/problem.js';
 import { formatNumber, formatSeconds, plural } from '../base/units.js';
-import { forReaders, type Settings } from '../config/settings.js';
+import { forReaders, hasReaders, type Settings } from '../config/settings.js';
 import { describeServers } from '../db/connect/explain.js';
 import { userName } from '../db/connect/login.js';
 import { isTraffic, type Workload } from '../workload/workload.js';
@@ -11,7 +11,8 @@ export function describeTarget(settings: Settings): string {
   if (settings.demo === 'failover') return 'connsim will load db1, a private demo server, which has the replica db2';
   if (settings.demo) return `connsim will load a private demo server at ${settings.socket}`;
   const database = settings.database && !settings.databaseMayBeSecret ? `, database ${settings.database}` : '';
-  const readers = settings.readHosts ? `, with reads on ${describeServers(forReaders(settings))}` : '';
+  const replicas = settings.readHosts ? describeServers(forReaders(settings)) : 'the replicas';
+  const readers = hasReaders(settings) ? `, with reads on ${replicas}` : '';
   return oneLine(`connsim will load ${describeServers(settings)} as ${userName(settings)}${database}${readers}`);
 }
 

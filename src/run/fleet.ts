@@ -1,7 +1,7 @@
 import { EXIT, Failure, type Problem, problemsOf } from '../base/problem.js';
 import type { Invocation } from '../config/settings.js';
 import type { Terminal } from '../output/terminal.js';
-import { marksOf } from '../results/drill.js';
+import { joinSteps } from '../results/drill.js';
 import { decodeInterval, type IntervalLine } from '../results/format.js';
 import { type Status, type Summary, summaryOf } from '../results/summary.js';
 import { combine, shift } from '../stats/interval.js';
@@ -53,6 +53,9 @@ function sumOf(first: WithTotals<Status>, answers: WithTotals<Status>[]): Summar
   const total = answers
     .map((one) => shift(decodeInterval(one.totals ?? { type: 'interval', scripts: {} }), offsetMs(one)))
     .reduce((sum, one) => combine(sum, one));
+  // A run of an earlier version has no such lists.
+  const shifted = <T extends { at_seconds: number }>(steps: T[] | undefined, own: Status): T[] | undefined =>
+    steps?.map((step) => ({ ...step, at_seconds: step.at_seconds + offsetMs(own) / 1000 }));
   const added = (figure: (status: Status) => number): number =>
     answers.reduce((sum, status) => sum + figure(status), 0);
   const { qpm_low: qpmLow, qpm_high: qpmHigh, unpaced } = first.rate;
@@ -64,11 +67,7 @@ function sumOf(first: WithTotals<Status>, answers: WithTotals<Status>[]): Summar
     startedAtMs: first.started_at === null ? undefined : Date.parse(first.started_at),
     lengthMs: (first.elapsed_seconds + (first.remaining_seconds ?? Number.POSITIVE_INFINITY)) * 1000,
     warmingUp: first.warming_up,
-    marks: marksOf(
-      answers.flatMap((one) =>
-        (one.marks ?? []).map((mark) => ({ ...mark, at_seconds: mark.at_seconds + offsetMs(one) / 1000 })),
-      ),
-    ),
+    steps: joinSteps(answers.map((one) => ({ marks: shifted(one.marks, one), moves: shifted(one.moves, one) }))),
     settings: { qpmLow, qpmHigh, unpaced, seed: first.seed ?? '' },
   });
   const rate = {

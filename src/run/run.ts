@@ -1,20 +1,20 @@
 import { EventEmitter } from 'node:events';
 import { OutageClock } from '../availability/join.js';
-import { cannotRun, onceEach, type Problem } from '../base/problem.js';
+import { cannotRun, onceEach, oneLine, type Problem } from '../base/problem.js';
 import { newRunId } from '../base/run-id.js';
 import { formatClock, formatSeconds, LONGEST_TIMER_MS, plural } from '../base/units.js';
 import { deferred } from '../base/waiting.js';
 import { applyChange, readMark } from '../config/change.js';
-import { forReaders, type Settings } from '../config/settings.js';
+import { forReaders, hasReaders, type Settings } from '../config/settings.js';
 import { checkCapacity } from '../db/connect/capacity.js';
 import { cannotBeat, poolFallsShort } from '../db/connect/explain.js';
 import { SqlError } from '../db/wire/errors.js';
 import { Engine } from '../engine/engine.js';
 import { lengthMs } from '../engine/schedule.js';
-import { monotonicMs, type ScriptError, type Shard, type ShardListener } from '../engine/shard.js';
+import { monotonicMs, type ScriptError, type Shard, type ShardListener, type ShardNote } from '../engine/shard.js';
 import { portion } from '../pace/pace.js';
 import type { Note } from '../results/course.js';
-import { MAX_MARKS, type Mark, toSeconds } from '../results/drill.js';
+import { joinSteps, SAME_STEP_SECONDS, type Steps, stepOf } from '../results/drill.js';
 import { type Context, type State, type Status, type Summary, statusOf, summaryOf } from '../results/summary.js';
 import { judge, type Threshold, type Verdict } from '../results/thresholds.js';
 import { percentiles } from '../stats/figures.js';
@@ -51,7 +51,9 @@ export class Run extends EventEmitter<Events> {
   private readonly shards: Shard[];
   private readonly outageClock = new OutageClock();
   private readonly ending = deferred();
-  private marks: Mark[] = [];
+  private steps: Steps = { marks: [], moves: [] };
+  /** The latest that each sort of note from the shards said, and when. */
+  private readonly told = new Map<string, { what: string; atMs: number }>();
   private shardsDone = 0;
   private originMs = 0;
   private scheduledUntilMs: number | undefined;
@@ -69,6 +71,7 @@ export class Run extends EventEmitter<Events> {
     const listener: ShardListener = {
       errors: (batch) => this.emit('errors', batch),
       warning: (problem) => this.warn(problem),
+      note: (note) => this.tellOnce(note),
       done: () => ++this.shardsDone === this.shards.length && this.finish(),
       crashed: (error) => this.crash(error),
     };
@@ -92,7 +95,7 @@ export class Run extends EventEmitter<Events> {
     const { settings } = this;
     const own = (pool: Settings): Settings => ({ ...pool, connections: portion(pool.connections, settings.shard) });
     const pools = { writer: own(settings), reader: own(forReaders(settings)) };
-    checkCapacity(settings, pools.writer.connections + (settings.readHosts ? pools.reader.connections : 0));
+    checkCapacity(settings, pools.writer.connections + (hasReaders(settings) ? pools.reader.connections : 0));
     if (Date.now() >= (settings.startAtMs ?? Number.POSITIVE_INFINITY) + lengthMs(settings)) {
       throw cannotRun(
         'the run that --start-at describes is already over',
@@ -150,14 +153,7 @@ export class Run extends EventEmitter<Events> {
 
   /** Notes an operator's own step. Throws a `Failure` if the request has no text. */
   mark(request: unknown): void {
-    const note = {
-      time: new Date().toISOString(),
-      atMs: Math.round(this.nowMs()),
-      text: readMark(request),
-      mark: true as const,
-    };
-    this.marks = [...this.marks, { at_seconds: toSeconds(note.atMs), text: note.text }].slice(-MAX_MARKS);
-    this.emit('note', note);
+    this.note(readMark(request), Math.round(this.nowMs()), { mark: true });
   }
 
   /** Reads the scripts again. Throws a `Failure`, and keeps the old ones, if the new are faulty. */
@@ -223,8 +219,19 @@ export class Run extends EventEmitter<Events> {
     Promise.all(this.shards.map((shard) => shard.dispose())).then(fail, fail);
   }
 
-  private note(text: string, atMs = this.nowMs()): void {
-    this.emit('note', { time: new Date().toISOString(), atMs, text });
+  private note(text: string, atMs = this.nowMs(), more: Pick<Note, 'mark' | 'move'> = {}): void {
+    const note = { time: new Date().toISOString(), atMs, text, ...more };
+    if (note.mark || note.move) this.steps = joinSteps([this.steps, stepOf(note)]);
+    this.emit('note', note);
+  }
+
+  /** Each worker finds the same thing at about the same time. */
+  private tellOnce({ text, move }: ShardNote): void {
+    const atMs = this.startedAtMs === undefined ? 0 : Math.max(0, Math.round(this.nowMs()));
+    const [sort, what] = move ? ['move', `${move.from} ${move.to}`] : ['other', text];
+    const last = this.told.get(sort);
+    this.told.set(sort, { what, atMs });
+    if (last?.what !== what || atMs - last.atMs >= SAME_STEP_SECONDS * 1000) this.note(oneLine(text), atMs, { move });
   }
 
   private nowMs(): number {
@@ -245,7 +252,7 @@ export class Run extends EventEmitter<Events> {
       scheduledUntilMs,
       carried: this.totals.carried,
       recent,
-      marks: this.marks,
+      steps: this.steps,
       count:
         settings.count === undefined
           ? undefined

@@ -2,7 +2,7 @@ import { Worker } from 'node:worker_threads';
 import { cannotRun, messageOf, type Problem } from '../base/problem.js';
 import { type Deferred, deferred } from '../base/waiting.js';
 import type { Settings } from '../config/settings.js';
-import type { Opened, ScriptError, Shard, ShardListener, ShardPlan, Start } from '../engine/shard.js';
+import type { Opened, ScriptError, Shard, ShardListener, ShardNote, ShardPlan, Start } from '../engine/shard.js';
 import type { Interval } from '../stats/interval.js';
 
 export type Request =
@@ -11,7 +11,11 @@ export type Request =
   | { call: 'change'; settings: Settings; paused: boolean; atMs: number };
 
 export type Report =
-  { id: number; answer: unknown } | { errors: ScriptError[] } | { warning: Problem } | { done: true };
+  | { id: number; answer: unknown }
+  | { errors: ScriptError[] }
+  | { warning: Problem }
+  | { note: ShardNote }
+  | { done: true };
 
 export interface WorkerPlan extends ShardPlan {
   directory: string;
@@ -30,6 +34,7 @@ export class WorkerShard implements Shard {
     this.worker.on('message', (report: Report) => {
       if ('errors' in report) listener.errors(report.errors);
       else if ('warning' in report) listener.warning(report.warning);
+      else if ('note' in report) listener.note(report.note);
       else if ('done' in report) listener.done();
       else {
         this.pending.get(report.id)?.resolve(report.answer);

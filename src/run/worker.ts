@@ -13,6 +13,7 @@ const load = (): Promise<Workload> => loadTraffic({ ...plan.settings, workload: 
 const engine = new Engine(plan, await load(), {
   errors: (errors) => report({ errors }),
   warning: (warning) => report({ warning }),
+  note: (note) => report({ note }),
   done: () => report({ done: true }),
   crashed: (error) => Promise.reject(error),
 });

@@ -18,7 +18,7 @@ function shown(line: number, sql: string): string {
 /** Each script with its share and sample statements, for programs and for people. */
 export function checkWorkload(
   { directory, scripts, defines }: Workload,
-  { seed, readHosts }: Settings,
+  { seed, readHosts, readReplicas }: Settings,
 ): { json: object; text: string } {
   const totalWeight = scripts.reduce((sum, { weight }) => sum + weight, 0);
   const described = scripts.map((script) => ({
@@ -33,7 +33,7 @@ export function checkWorkload(
     })),
   }));
   const constants = [...defines].map(([name, value]) => [name, String(value)]);
-  const showsPools = readHosts !== undefined || scripts.some(({ placed }) => placed);
+  const showsPools = readHosts !== undefined || readReplicas || scripts.some(({ placed }) => placed);
   const sections = described.map(({ script, share, qpm, stage, on, statements }, at) => {
     const roles = [
       ...(share > 0 ? [`${formatPercent(share)} of the picks`] : []),

@@ -126,3 +126,8 @@ function noBreakSpaceIn({ path, pieces, encoding }: ScriptFile): Problem[] {
   const message = 'this statement has a no-break space outside quotes, which a server does not take for a space';
   return [{ where: pasted.where ?? `${path}:${pasted.line}`, message, hint: 'Replace it with a plain space.' }];
 }
+
+/** Whether the traffic needs a host that takes writes. A script that says `on writer` does, whatever its text. */
+export function mayWrite(scripts: Script[]): boolean {
+  return scripts.some((script) => isTraffic(script) && !(script.onlyReads && script.on === 'reader'));
+}

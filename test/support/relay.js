@@ -11,6 +11,7 @@ export class Relay {
   delayMs = 0;
   accepted = 0;
   #sockets = new Set();
+  #forgotten = new WeakSet();
 
   static async start(...backends) {
     const relay = new Relay();
@@ -18,6 +19,7 @@ export class Relay {
     relay.listener = createServer((client) => relay.#accept(client)).listen(0, '127.0.0.1');
     await once(relay.listener, 'listening');
     relay.port = relay.listener.address().port;
+    relay.address = `127.0.0.1:${relay.port}`;
     relay.flags = [...(backends[0]?.flags ?? ['--host=127.0.0.1']), `--port=${relay.port}`];
     return relay;
   }
@@ -28,10 +30,9 @@ export class Relay {
     if (this.silent) return client.resume();
     const server = this.#watch(connect(backend.port, '127.0.0.1'));
     const pass = (chunk) => (this.delayMs ? setTimeout(() => client.write(chunk), this.delayMs) : client.write(chunk));
-    client.on('data', (chunk) => this.silent || server.write(chunk)).on('close', () => this.silent || server.end());
-    server
-      .on('data', (chunk) => this.silent || pass(this.rewrite(chunk)))
-      .on('close', () => this.silent || client.end());
+    const deaf = () => this.silent || this.#forgotten.has(client);
+    client.on('data', (chunk) => deaf() || server.write(chunk)).on('close', () => deaf() || server.end());
+    server.on('data', (chunk) => deaf() || pass(this.rewrite(chunk))).on('close', () => deaf() || client.end());
   }
 
   #watch(socket) {
@@ -40,6 +41,11 @@ export class Relay {
       .setNoDelay()
       .on('error', () => {})
       .on('close', () => this.#sockets.delete(socket));
+  }
+
+  /** As a firewall or NAT does: nothing more passes on the open connections, not even their end, and new ones work. */
+  forgetAll() {
+    for (const socket of this.#sockets) this.#forgotten.add(socket);
   }
 
   cutAll() {

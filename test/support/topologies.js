@@ -1,30 +1,35 @@
 // Real clusters on loopback. Each is an array of servers, the first of which takes the writes.
+import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
 import { chmodSync, cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { tool } from '../../scripts/tools.js';
 import { folder, freePort, until } from './scratch.js';
-import { MysqlServer, Server } from './server.js';
+import { MysqlServer, PASSWORD, Server } from './server.js';
 
-const REPLICATOR = "CREATE USER repl IDENTIFIED BY 'repl'; GRANT REPLICATION SLAVE, CONNECTION_ADMIN ON *.* TO repl";
+const REPLICATOR = "CREATE USER repl IDENTIFIED BY 'repl'; GRANT REPLICATION SLAVE ON *.* TO repl";
+/** Beside `app`, which has rights on one database, there is an account that `read_only` does not stop. */
+const ALL_POWERFUL = `CREATE USER boss IDENTIFIED BY '${PASSWORD}'; GRANT ALL ON *.* TO boss`;
 const GTIDS = ['--gtid-mode=ON', '--enforce-gtid-consistency', '--report-host=127.0.0.1'];
 const templates = new Map();
 
 /** A data directory with the accounts, made once. Its copies agree from the start, so no node needs a state transfer. */
 async function template(Kind, options) {
   const server = await Kind.start(options);
-  await server.query(server.isMysql ? `${REPLICATOR}; RESET BINARY LOGS AND GTIDS` : 'DO 0');
+  await server.query(`${REPLICATOR}; ${ALL_POWERFUL}`);
+  if (server.isMysql) await server.query('GRANT CONNECTION_ADMIN ON *.* TO repl; RESET BINARY LOGS AND GTIDS');
   await server.shutDown();
   return join(server.directory, 'data');
 }
 
 async function copies(t, Kind, options, templateOptions) {
-  if (!templates.has(Kind)) templates.set(Kind, template(Kind, templateOptions));
+  const key = `${Kind.kind} ${templateOptions !== undefined}`;
+  if (!templates.has(key)) templates.set(key, template(Kind, templateOptions));
   const servers = options.map((own, at) => new Kind([`--server-id=${at + 1}`, ...own]));
   for (const server of servers) {
     server.port = await freePort();
     const filter = (path) => !path.endsWith('auto.cnf');
-    cpSync(await templates.get(Kind), join(server.directory, 'data'), { recursive: true, filter });
+    cpSync(await templates.get(key), join(server.directory, 'data'), { recursive: true, filter });
     t.after(() => server.kill());
   }
   return servers;
@@ -36,17 +41,27 @@ const ports = async (count) => {
   return [...found];
 };
 
-/** A MySQL source and its read-only replicas. */
-export async function startReplicated(t, { replicas = 1, semiSync = false } = {}) {
+/** Makes one server a replica of another, by GTIDs. */
+export function follow(replica, { port }) {
+  const [change, word, position] = replica.isMysql
+    ? ['REPLICATION SOURCE', 'SOURCE', 'SOURCE_AUTO_POSITION = 1, GET_SOURCE_PUBLIC_KEY = 1']
+    : ['MASTER', 'MASTER', 'MASTER_USE_GTID = current_pos'];
+  return replica.query(`CHANGE ${change} TO ${word}_HOST = '127.0.0.1', ${word}_PORT = ${port}, ${word}_USER = 'repl',
+    ${word}_PASSWORD = 'repl', ${word}_CONNECT_RETRY = 1, ${position}; START REPLICA`);
+}
+
+/** A source and its replicas. `readOnly` is the switch that is on in those, if any is. */
+export async function startReplicated(t, { Kind = MysqlServer, replicas = 1, semiSync = false, ...more } = {}) {
+  const { readOnly = Kind === MysqlServer ? 'super_read_only' : 'read_only', options = [] } = more;
   const plugins = semiSync ? ['--plugin-load-add=semisync_source.so', '--plugin-load-add=semisync_replica.so'] : [];
-  const servers = await copies(t, MysqlServer, new Array(replicas + 1).fill([...GTIDS, ...plugins]));
+  const logging = Kind === MysqlServer ? GTIDS : ['--log-bin=binlog', '--relay-log=relay', '--log-slave-updates'];
+  const servers = await copies(t, Kind, new Array(replicas + 1).fill([...logging, ...plugins, ...options]));
   await Promise.all(servers.map((server) => server.restart()));
   const [source, ...others] = servers;
   for (const replica of others) {
-    await replica.query(`SET GLOBAL super_read_only = 1; ${semiSync ? 'SET GLOBAL rpl_semi_sync_replica_enabled = 1;' : ''}
-      CHANGE REPLICATION SOURCE TO SOURCE_HOST = '127.0.0.1', SOURCE_PORT = ${source.port}, SOURCE_USER = 'repl',
-        SOURCE_PASSWORD = 'repl', SOURCE_AUTO_POSITION = 1, GET_SOURCE_PUBLIC_KEY = 1;
-      START REPLICA`);
+    if (readOnly) await replica.query(`SET GLOBAL ${readOnly} = 1`);
+    if (semiSync) await replica.query('SET GLOBAL rpl_semi_sync_replica_enabled = 1');
+    await follow(replica, source);
   }
   if (semiSync) {
     await source.query('SET GLOBAL rpl_semi_sync_source_timeout = 600000, GLOBAL rpl_semi_sync_source_enabled = 1');
@@ -55,15 +70,32 @@ export async function startReplicated(t, { replicas = 1, semiSync = false } = {}
   return servers;
 }
 
-/** Waits until a MySQL replica has applied all that its source has. */
+/** Waits until a replica has applied all that its source has. */
 export async function caughtUp(replica, source) {
-  await replica.query('SELECT WAIT_FOR_EXECUTED_GTID_SET(?, 30)', [await source.value('SELECT @@gtid_executed')]);
+  const [wait, position] = replica.isMysql
+    ? ['WAIT_FOR_EXECUTED_GTID_SET', 'gtid_executed']
+    : ['MASTER_GTID_WAIT', 'gtid_binlog_pos'];
+  assert.equal(await replica.value(`SELECT ${wait}(?, 30)`, [await source.value(`SELECT @@${position}`)]), 0);
+}
+
+/** The GTIDs of the transactions that were written on this server itself. */
+export async function ownGtids(server) {
+  const [{ id, gtids }] = await server.query(
+    server.isMysql
+      ? 'SELECT @@server_uuid AS id, @@gtid_executed AS gtids'
+      : "SELECT CONCAT('-', @@server_id, '-') AS id, @@gtid_binlog_state AS gtids",
+  );
+  return gtids.split(',').filter((gtid) => gtid.includes(id));
 }
 
 /** Applies what it has received, and then takes writes. */
 export async function promote(replica) {
   const received = 'SELECT received_transaction_set FROM performance_schema.replication_connection_status';
-  await replica.query('SELECT WAIT_FOR_EXECUTED_GTID_SET(?, 30)', [await replica.value(received)]);
+  if (replica.isMysql) await replica.query('SELECT WAIT_FOR_EXECUTED_GTID_SET(?, 30)', [await replica.value(received)]);
+  else
+    await replica.query('SELECT MASTER_GTID_WAIT(?, 30)', [
+      (await replica.query('SHOW REPLICA STATUS'))[0].Gtid_IO_Pos,
+    ]);
   await replica.query('STOP REPLICA; SET GLOBAL read_only = 0');
 }
 

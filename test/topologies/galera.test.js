@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { judgeDrill, STAMP, startDrill } from '../support/drill.js';
+import { Relay } from '../support/relay.js';
 import { startGalera } from '../support/topologies.js';
 
 const FAULTS = {
@@ -19,6 +20,15 @@ for (const [name, [fault, kind]] of Object.entries(FAULTS)) {
     assert.deepEqual([outage.kind, outage.moved], [kind, { from: first.address, to: second.address }]);
   });
 }
+
+test('the node in use is well, and only connsim cannot reach it', async (t) => {
+  const [first, second] = await startGalera(t);
+  const relay = await Relay.start(first);
+  t.after(() => relay.close());
+  const run = await startDrill([first, second], [`--host=${relay.address},${second.address}`]);
+  relay.silent = true;
+  assert.deepEqual((await judgeDrill(t, run, second)).outage.moved, { from: relay.address, to: second.address });
+});
 
 test('the cluster loses its quorum', async (t) => {
   const [first, ...others] = await startGalera(t);

@@ -15,7 +15,7 @@ test('the source is killed, and the replica promoted', async (t) => {
   await outFor(run, 2);
   await promote(replica);
   const { outage } = await judgeDrill(t, run, replica);
-  assert.deepEqual([outage.kind, outage.moved], ['read_only', moveOf(source, replica)]);
+  assert.deepEqual([outage.kind, outage.moved], ['unreachable', moveOf(source, replica)]);
   assert.ok(outage.cause.startsWith(`${source.address} is down`));
 });
 
@@ -46,8 +46,9 @@ test('a switch-over on purpose, which --server-stats follows', async (t) => {
   await outFor(run, 1);
   await caughtUp(replica, source);
   await promote(replica);
-  await until(async () => (await source.sessions()).length === 0 && (await replica.sessions()).length === 6);
-  await until(async () => sample(await run.metrics(), 'server_threads_connected') >= 7);
+  // The monitor keeps one connection to each.
+  await until(async () => (await source.sessions()).length === 1 && (await replica.sessions()).length === 7);
+  await until(async () => sample(await run.metrics(), 'server_threads_connected') >= 8);
   const { outage } = await judgeDrill(t, run, replica);
   assert.deepEqual([outage.kind, outage.moved], ['read_only', moveOf(source, replica)]);
 });

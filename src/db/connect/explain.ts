@@ -5,12 +5,15 @@ import { BEAT_TABLE } from '../session/beat-table.js';
 import type { Connection } from '../session/connection.js';
 import { isConnectionLimit, type SqlError } from '../wire/errors.js';
 import { endpointsOf } from './endpoints.js';
+import { runPasswordCommand } from './password-command.js';
 import { Servers } from './servers.js';
 
 const NO_SERVER =
   'Start the server, or name it with --host, --port or --socket. To try connsim without one, use --demo.';
 const NO_BACKEND = 'What answers there has no server that takes work. To wait for one, use --wait-for-server.';
 const ANYTHING_ELSE = "Check the connection options and the server's error log.";
+const NO_PRIMARY =
+  'Bring the primary back or promote a replica; --wait-for-server waits for that. --failover=any would write to a replica.';
 const ACCOUNT = 'Check user and password in simulator.cnf, or give -u and -p. --print-defaults shows what is read.';
 
 const REMEDIES: Record<string, string> = {
@@ -24,6 +27,11 @@ const REMEDIES: Record<string, string> = {
   connect_timeout: 'Check the address and the firewall, or raise --connect-timeout.',
   protocol_error: 'Check --host and --port.',
   tls: 'Check --ssl-mode and --ssl-ca, and that the certificate names the host that you asked for.',
+  certificate: "Name its authority in --ssl-ca. Or, if that fingerprint is the server's own, give it in --ssl-fp.",
+  password_command:
+    'Its output is never shown, so run it yourself to see why. It has as long as --connect-timeout, and no terminal.',
+  no_primary: NO_PRIMARY,
+  read_only: NO_PRIMARY,
   login: 'Use another account, or change the connection options.',
   1044: 'Grant the account access to that database, or change --database.',
   1045: ACCOUNT,
@@ -45,14 +53,15 @@ export function cannotConnect(settings: Settings, error: SqlError): Failure {
   const remedy = isConnectionLimit(error)
     ? "The server is full: raise max_connections, or the account's max_user_connections."
     : (REMEDIES[error.code] ?? (error.fromServer && !error.showsServer ? NO_BACKEND : ANYTHING_ELSE));
-  return cannotRun(`cannot connect to ${describeServers(settings)}: ${error.describe()}`, remedy);
+  const what = remedy === NO_PRIMARY ? 'no host may take writes' : `cannot connect to ${describeServers(settings)}`;
+  return cannotRun(`${what}: ${error.describe()}`, remedy);
 }
 
 export function poolFallsShort(settings: Settings, error: SqlError, given: number, readers = false): Failure {
   if (given === 0 && readers)
     return cannotRun(
       `cannot connect to ${describeServers(settings)}: ${error.describe()}`,
-      'Check --read-host, or leave it out.',
+      `Check --${settings.readHosts ? 'read-host' : 'read-replicas'}, or leave it out.`,
     );
   if (given === 0) return cannotConnect(settings, error);
   return cannotRun(
@@ -69,7 +78,14 @@ export function cannotBeat(error: SqlError): Failure {
   return cannotRun(`--heartbeat cannot write its beats: ${error.describe()}`, remedy);
 }
 
+/** The password, or a `Failure` with the cause and the remedy. */
+export function passwordFromCommand(settings: Settings): Promise<string> {
+  return runPasswordCommand(settings).catch(({ message, code }: SqlError) =>
+    Promise.reject(cannotRun(message, REMEDIES[code])),
+  );
+}
+
 /** One connection, or a `Failure` with the cause and the remedy. */
-export function connectOnce(settings: Settings, servers = new Servers(settings)): Promise<Connection> {
-  return servers.connect().catch((error: SqlError) => Promise.reject(cannotConnect(settings, error)));
+export function connectOnce(settings: Settings, opening = new Servers(settings).connectToAny()): Promise<Connection> {
+  return opening.catch((error: SqlError) => Promise.reject(cannotConnect(settings, error)));
 }

@@ -36,7 +36,6 @@ export class Login {
     this.tls = new Tls(settings);
     this.options = {
       user: userName(settings),
-      password: settings.password ?? '',
       database: settings.database,
       compress: settings.compression?.includes('zlib') ?? settings.compress,
       flags: FLAGS,
@@ -51,7 +50,7 @@ export class Login {
   }
 
   /** Rejects with a `SqlError`. */
-  perform(link: Link, endpoint: Endpoint): Promise<Handshake> {
+  perform(link: Link, endpoint: Endpoint, password: string): Promise<Handshake> {
     return new Promise((resolve, reject) => {
       const { socket } = link;
       const fail = (error: unknown): void => reject(asSqlError(error));
@@ -66,7 +65,7 @@ export class Login {
           const greeting = readGreeting(received);
           if (!greeting) return;
           socket.off('data', onData);
-          const handshake = this.startDriver(link, endpoint, greeting, fail);
+          const handshake = this.startDriver(link, endpoint, greeting, password, fail);
           const { driver } = handshake;
           driver.on('error', fail).once('connect', () => {
             socket.off('error', fail).off('close', closed);
@@ -82,7 +81,13 @@ export class Login {
     });
   }
 
-  private startDriver(link: Link, endpoint: Endpoint, greeting: Greeting, fail: (error: SqlError) => void): Handshake {
+  private startDriver(
+    link: Link,
+    endpoint: Endpoint,
+    greeting: Greeting,
+    password: string,
+    fail: (error: SqlError) => void,
+  ): Handshake {
     const { mode } = this.tls;
     const local = 'path' in endpoint;
     const secure = mode === 'preferred' ? greeting.offersTls && !local : mode !== 'disabled';
@@ -96,15 +101,17 @@ export class Login {
     const newMysql = !/mariadb/i.test(greeting.version) && Number.parseInt(greeting.version, 10) >= 8;
     const driver = mysql.createConnection({
       ...this.options,
+      password,
       stream: link.socket,
       connectAttributes: { program_name: 'connsim', ...(tag && { [TAG]: tag }) },
-      authPlugins: this.plugins(secure || local, fail),
+      authPlugins: this.plugins(password, secure || local, fail),
       socketPath: local ? endpoint.path : undefined,
       charset: newMysql ? 'UTF8MB4_0900_AI_CI' : 'UTF8MB4_GENERAL_CI',
       ssl: secure ? {} : undefined,
     }) as Driver;
     if (secure) {
       this.tls.secure(driver, local ? 'localhost' : endpoint.host, (error) => {
+        if (error instanceof SqlError) return fail(error);
         const reason = (error as Error & { reason?: string }).reason ?? error.message;
         fail(codeOf(error) === 'ECONNRESET' ? asSqlError(error) : new SqlError('tls', `TLS failed: ${reason}`));
       });
@@ -119,8 +126,12 @@ export class Login {
     return defaultAuth === 'sha256_password' && !config.ssl ? undefined : defaultAuth;
   }
 
-  private plugins(isPrivate: boolean, fail: (error: SqlError) => void): ConnectionOptions['authPlugins'] {
-    const { password = '', cleartext } = this.settings;
+  private plugins(
+    password: string,
+    isPrivate: boolean,
+    fail: (error: SqlError) => void,
+  ): ConnectionOptions['authPlugins'] {
+    const { cleartext } = this.settings;
     const refusal = !cleartext
       ? 'the server asks for the password in clear text, which needs --enable-cleartext-plugin'
       : !isPrivate && 'the server asks for the password in clear text, which connsim sends only over TLS or a socket';

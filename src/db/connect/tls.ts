@@ -1,31 +1,37 @@
+import { createHash } from 'node:crypto';
 import { readdirSync, statSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { join } from 'node:path';
-import tls, { type SecureContext, type SecureVersion } from 'node:tls';
-import { badInput, Failure, messageOf } from '../../base/problem.js';
-import { readBytes } from '../../base/text.js';
+import tls, { type SecureContext, type SecureVersion, type TLSSocket } from 'node:tls';
+import { badInput, Failure, messageOf, type Problem, problemsOf, refuseIfAny } from '../../base/problem.js';
+import { decodeText, readBytes } from '../../base/text.js';
 import { MEGABYTE } from '../../base/units.js';
+import { fingerprint } from '../../config/kinds.js';
 import type { Settings } from '../../config/settings.js';
 import type { Driver } from '../wire/driver.js';
+import { SqlError } from '../wire/errors.js';
 
 type Mode = NonNullable<Settings['sslMode']>;
 
 export function tlsMode(settings: Settings): Mode {
-  if (settings.sslMode) return settings.sslMode;
+  const isPinned = Boolean(settings.sslFp || settings.sslFplist);
+  if (settings.sslMode) return isPinned && settings.sslMode === 'preferred' ? 'required' : settings.sslMode;
   if (settings.ssl === false) return 'disabled';
   if (settings.sslVerifyServerCert) return 'verify_identity';
   const hasAuthority = Boolean(settings.sslCa || settings.sslCapath);
   if (hasAuthority && settings.sslVerifyServerCert === undefined) return 'verify_ca';
-  return settings.ssl || hasAuthority || settings.sslCert ? 'required' : 'preferred';
+  return settings.ssl || isPinned || hasAuthority || settings.sslCert ? 'required' : 'preferred';
 }
 
 /** The TLS settings of all connections. Its files are read once; a faulty one throws a `Failure`. */
 export class Tls {
   readonly mode: Mode;
   private context: SecureContext | undefined;
+  private readonly fingerprints: string[];
 
   constructor(private readonly settings: Settings) {
     this.mode = tlsMode(settings);
+    this.fingerprints = this.mode === 'disabled' ? [] : fingerprintsOf(settings);
     // Making a context loads the system's authorities, which a run that may never use TLS should not wait for.
     if (this.mode !== 'disabled' && this.mode !== 'preferred') this.context = secureContext(settings);
   }
@@ -39,16 +45,63 @@ export class Tls {
         socket: driver.stream,
         secureContext: this.context,
         servername: isIP(host) ? undefined : host,
-        rejectUnauthorized: this.mode === 'verify_ca' || this.mode === 'verify_identity',
-        checkServerIdentity: (_, certificate) =>
-          this.mode === 'verify_identity' ? tls.checkServerIdentity(host, certificate) : undefined,
+        // The certificate is judged below, where a refusal can say which it was. Nothing is sent before that.
+        rejectUnauthorized: false,
+        checkServerIdentity: () => undefined,
       });
-      socket.once('secureConnect', () => onSecure());
+      socket.once('secureConnect', () => {
+        const refusal = this.refusal(socket, host);
+        if (refusal) onError(refusal);
+        else onSecure();
+      });
       socket.on('error', onError);
       socket.on('data', (bytes: Buffer) => driver.packetParser.execute(bytes));
       driver.stream = socket;
     };
   }
+
+  /** As in the mariadb client, a fingerprint that is given decides alone. */
+  private refusal(socket: TLSSocket, host: string): SqlError | undefined {
+    const { mode, fingerprints } = this;
+    if (fingerprints.length === 0 && mode !== 'verify_ca' && mode !== 'verify_identity') return undefined;
+    const certificate = socket.getPeerCertificate();
+    if (!certificate.raw) return new SqlError('tls', 'TLS failed: the server shows no certificate');
+    const refuse = (why: string): SqlError =>
+      new SqlError('certificate', `TLS failed: ${why}. Its SHA-256 fingerprint is ${certificate.fingerprint256}`);
+    if (fingerprints.length > 0) {
+      const matches = (hex: string): boolean =>
+        createHash(hex.length === 40 ? 'sha1' : `sha${hex.length * 4}`)
+          .update(certificate.raw)
+          .digest('hex') === hex;
+      return fingerprints.some(matches)
+        ? undefined
+        : refuse("the server's certificate has no fingerprint that was given");
+    }
+    const fault = String(socket.authorizationError).replace('DEPTH_ZERO_', '').replaceAll('_', ' ').toLowerCase();
+    if (!socket.authorized) return refuse(`the server's certificate is not trusted (${fault})`);
+    const mismatch = mode === 'verify_identity' ? tls.checkServerIdentity(host, certificate) : undefined;
+    return mismatch && refuse(mismatch.message.replace(/[\s.:]+$/, ''));
+  }
+}
+
+function fingerprintsOf({ sslFp, sslFplist }: Settings): string[] {
+  const found = sslFp ? [sslFp] : [];
+  if (!sslFplist) return found;
+  const problems: Problem[] = [];
+  for (const [at, line] of decodeText(readBytes(sslFplist, MEGABYTE))
+    .text.split(/\r\n?|\n/)
+    .entries()) {
+    const text = line.replace(/#.*/, '').trim();
+    try {
+      if (text) found.push(fingerprint.parse(text, undefined));
+    } catch (error) {
+      if (problems.length === 0) problems.push(...problemsOf(error, `${sslFplist}:${at + 1}`));
+    }
+  }
+  if (problems.length === 0 && found.length === 0)
+    problems.push({ where: sslFplist, message: 'this file holds no fingerprint', hint: 'Write one on each line.' });
+  refuseIfAny(problems);
+  return found;
 }
 
 function secureContext({ sslCa, sslCapath, sslCert, sslKey, sslCrl, sslCipher, tlsVersions }: Settings): SecureContext {

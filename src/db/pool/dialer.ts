@@ -1,5 +1,4 @@
 import { backOffMs } from '../../base/waiting.js';
-import type { Servers } from '../connect/servers.js';
 import type { Connection } from '../session/connection.js';
 import type { SqlError } from '../wire/errors.js';
 
@@ -7,6 +6,11 @@ import type { SqlError } from '../wire/errors.js';
 const MAX_IN_FLIGHT = 32;
 /** Short enough for a pool to be full within 2 s of a server's return. */
 const MAX_BACK_OFF_MS = 1000;
+
+export interface ConnectionSource {
+  /** Rejects with a `SqlError`. */
+  connect(): Promise<Connection>;
+}
 
 export interface DialListener {
   opened(connection: Connection, tookMs: number): void;
@@ -28,7 +32,7 @@ export class Dialer {
   private closed = false;
 
   constructor(
-    private readonly servers: Servers,
+    private readonly source: ConnectionSource,
     private readonly listener: DialListener,
   ) {}
 
@@ -65,7 +69,7 @@ export class Dialer {
   private async attempt(): Promise<void> {
     const startMs = performance.now();
     const alone = this.inFlight.push(startMs) === 1 && !this.proven;
-    const result = await this.servers.connect().catch((error: SqlError) => error);
+    const result = await this.source.connect().catch((error: SqlError) => error);
     this.inFlight.splice(this.inFlight.indexOf(startMs), 1);
     if (this.closed) return result instanceof Error ? undefined : result.close();
     if (result instanceof Error) {

@@ -5,7 +5,7 @@ import type { Servers } from '../connect/servers.js';
 import type { Connection, Identity } from '../session/connection.js';
 import { startOf, taggedSessions } from '../session/identity.js';
 import { rollBackPrepared, stillPrepared } from '../session/xa.js';
-import type { SqlError } from '../wire/errors.js';
+import { SqlError } from '../wire/errors.js';
 import type { Endpoint } from '../wire/link.js';
 import type { Pool } from './pool.js';
 
@@ -54,6 +54,16 @@ export class Killer {
       this.victims.add({ identity, tag, endpoint, ...remains, triesLeft: TRIES });
       this.working ??= this.work();
     }
+  }
+
+  /** Gives a connection up at once, since its script may never end. Where the server answers, its session goes too. */
+  abandon(
+    connection: Connection,
+    serverAnswers: boolean,
+    why = `connsim gave up waiting for ${connection.endpoint.name}`,
+  ): void {
+    if (serverAnswers && !connection.lost) this.kill(connection);
+    connection.fail(new SqlError('connection_lost', why));
   }
 
   async settled(): Promise<void> {

@@ -1,8 +1,7 @@
 import { LONGEST_TIMER_MS } from '../../base/units.js';
 import type { Settings } from '../../config/settings.js';
-import type { Servers } from '../connect/servers.js';
 import type { Connection } from '../session/connection.js';
-import { Dialer, type DialListener } from './dialer.js';
+import { type ConnectionSource, Dialer, type DialListener } from './dialer.js';
 import { createStock, type Stock } from './stock.js';
 
 export const CLOSE_REASONS = [
@@ -52,11 +51,11 @@ export class Pool {
   private wasFull = false;
 
   constructor(
-    servers: Servers,
+    source: ConnectionSource,
     private readonly settings: Settings,
     private readonly listener: PoolListener,
   ) {
-    this.dialer = new Dialer(servers, listener);
+    this.dialer = new Dialer(source, listener);
     this.stock = createStock<Connection>(
       {
         create: (deliver) => {

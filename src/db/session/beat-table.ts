@@ -44,12 +44,6 @@ export class BeatTable {
     return new Map(rows.map(({ stint, beat }) => [Number(stint), Number(beat)]));
   }
 
-  /** The same within a transaction, which a proxy that splits reads from writes sends to the writer. */
-  async readOnWriter(connection: Connection): Promise<Map<number, number>> {
-    await connection.request('START TRANSACTION');
-    return this.read(connection).finally(() => connection.request('ROLLBACK'));
-  }
-
   /** Removes the rows of the stints before this one, but for those that are named. */
   async remove(connection: Connection, before: number, spared: number[] = []): Promise<void> {
     const but = spared.length > 0 ? ` AND stint NOT IN (${spared})` : '';

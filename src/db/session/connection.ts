@@ -66,6 +66,8 @@ export class Connection implements Receiver {
   loan: unknown;
   uses = 0;
   retiring: string | undefined;
+  /** How often bytes have arrived. */
+  reads = 0;
   private readonly driver: Driver;
   private readonly loginCollation: number | undefined;
   private handler: ReplyHandler | undefined;
@@ -203,6 +205,7 @@ export class Connection implements Receiver {
   receive(bytes: Buffer, size: number): void {
     if (this.lost) return;
     const { reader, readers } = this;
+    this.reads++;
     let complete = false;
     try {
       if (readers !== 'driver') complete = reader.feed(bytes, size);

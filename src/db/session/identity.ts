@@ -4,34 +4,56 @@ import { CHARACTER_SETS } from './state.js';
 
 const SERVER = ['hostname', 'port', 'server_id', 'server_uuid', 'datadir'];
 const ASKED = [...SERVER, ...CHARACTER_SETS, 'pseudo_thread_id', 'timestamp', 'session_track_system_variables'];
-/** ProxySQL stops sharing a server connection that has seen an `@`, so the variables are not selected. */
-const WHO_ANSWERS = `SHOW SESSION VARIABLES WHERE Variable_name IN ('${ASKED.join("', '")}')`;
 
 /** The connection attribute by which a session is found behind MySQL Router. */
 export const TAG = 'connsim_session';
 const TAGGED = `SELECT attr_value AS tag, processlist_id AS id FROM performance_schema.session_account_connect_attrs WHERE attr_name = '${TAG}'`;
 
-/** The rows, or none where the server or a proxy refuses the question. */
-export function ifAllowed(connection: Connection, sql: string): Promise<Record<string, unknown>[]> {
+/** The rows, or undefined where the server or a proxy refuses the question. */
+export function ifAllowed(connection: Connection, sql: string): Promise<Record<string, unknown>[] | undefined> {
   return connection
     .rows(sql)
-    .catch((error: SqlError) => (connection.lost || mayPass(error) ? Promise.reject(error) : []));
+    .catch((error: SqlError) => (connection.lost || mayPass(error) ? Promise.reject(error) : undefined));
 }
 
-export function byName(rows: Record<string, unknown>[]): Record<string, string> {
-  return Object.fromEntries(rows.map((row) => [String(row.Variable_name), String(row.Value)]));
+/** Variables or status, by name. They are not selected, since ProxySQL stops sharing a connection that has seen an `@`. */
+export async function show(
+  connection: Connection,
+  what: string,
+  names: readonly string[],
+): Promise<Record<string, string>> {
+  const rows = await ifAllowed(connection, `SHOW ${what} WHERE Variable_name IN ('${names.join("', '")}')`);
+  return Object.fromEntries(rows?.map((row) => [String(row.Variable_name), String(row.Value)]) ?? []);
+}
+
+/** Asks within a transaction, which a proxy that splits reads from writes sends to the writer. */
+export async function onWriter<T>(connection: Connection, question: () => Promise<T>): Promise<T> {
+  // A Galera node that is apart from its cluster refuses a transaction, and still answers SHOW.
+  const request = (sql: string): Promise<void> =>
+    connection.request(sql).catch((error: SqlError) => (connection.lost ? Promise.reject(error) : undefined));
+  await request('START TRANSACTION');
+  return question().finally(() => request('ROLLBACK'));
+}
+
+/** The same, with no transaction where the connection is known to lead straight to its server. */
+export function onWriterBehindProxy<T>(connection: Connection, question: () => Promise<T>): Promise<T> {
+  return connection.identity && connection.tag === undefined ? question() : onWriter(connection, question);
+}
+
+/** Tells one server from another, also behind one address. */
+export function placeOf({ identity, endpoint }: Connection): string {
+  return identity?.server ?? endpoint.name;
 }
 
 /** Asks a new session where it is, and in which character sets. */
 export async function identify(connection: Connection): Promise<void> {
-  const rows = await ifAllowed(connection, WHO_ANSWERS);
-  if (rows.length === 0) return connection.request('DO 0');
-  const variables = byName(rows);
+  const variables = await show(connection, 'SESSION VARIABLES', ASKED);
+  if (Object.keys(variables).length === 0) return connection.request('DO 0');
   connection.session.learn(variables);
   // TiDB leaves that variable empty.
   const id = /^[1-9]\d*$/.test(variables.pseudo_thread_id ?? '')
     ? variables.pseudo_thread_id
-    : (await ifAllowed(connection, 'SELECT CAST(CONNECTION_ID() AS CHAR) AS id'))[0]?.id;
+    : (await ifAllowed(connection, 'SELECT CAST(CONNECTION_ID() AS CHAR) AS id'))?.[0]?.id;
   // The handshake has room for 32 bits of the id, and Router puts 0 there. Any other difference shows a proxy that
   // lends its own connections out, where no id is safe to kill.
   if (!/^\d+$/.test(String(id))) return;
@@ -47,7 +69,7 @@ export async function identify(connection: Connection): Promise<void> {
 }
 
 export async function learnCharacterSets(connection: Connection): Promise<void> {
-  connection.session.learn(byName(await ifAllowed(connection, WHO_ANSWERS)));
+  connection.session.learn(await show(connection, 'SESSION VARIABLES', CHARACTER_SETS));
 }
 
 /** When the server started, by its own clock. A session that is older than that is gone, and its id is another's. */
@@ -60,5 +82,5 @@ export async function startOf(connection: Connection): Promise<number> {
 /** The ids of this account's tagged sessions. Undefined if the server does not keep connection attributes. */
 export async function taggedSessions(connection: Connection): Promise<Map<string, string> | undefined> {
   const rows = await ifAllowed(connection, TAGGED);
-  return rows.length > 0 ? new Map(rows.map(({ tag, id }) => [String(tag), String(id)])) : undefined;
+  return rows?.length ? new Map(rows.map(({ tag, id }) => [String(tag), String(id)])) : undefined;
 }

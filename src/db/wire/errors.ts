@@ -43,6 +43,15 @@ export function isConnectionLimit({ code }: SqlError): boolean {
   return code === '1040' || code === '1203' || code === '1226' || code === '1135';
 }
 
+export function refusesPassword({ code }: SqlError): boolean {
+  return code === '1045' || code === '1698';
+}
+
+/** What a server said tells more than another's silence. */
+export function mostTelling(errors: SqlError[]): SqlError | undefined {
+  return errors.find(({ showsServer }) => showsServer) ?? errors[0];
+}
+
 /** How a Galera node that is apart from its cluster turns nearly every command away. */
 export function isNotReady({ code }: SqlError): boolean {
   return code === '1047';
@@ -51,5 +60,5 @@ export function isNotReady({ code }: SqlError): boolean {
 /** Whether waiting could help: the server is not there yet, is full, or is starting or stopping. */
 export function mayPass(error: SqlError): boolean {
   if (error.showsServer) return isConnectionLimit(error) || endsConnection(error) || isNotReady(error);
-  return !['tls', 'login', 'EACCES', 'EMFILE'].includes(error.code);
+  return !['tls', 'certificate', 'login', 'password_command', 'EACCES', 'EMFILE'].includes(error.code);
 }

@@ -1,7 +1,7 @@
 import { EXIT, Failure, oneLine, type Problem } from '../../base/problem.js';
 import { Random } from '../../base/random.js';
 import type { Settings } from '../../config/settings.js';
-import { Servers } from '../../db/connect/servers.js';
+import { OneHost } from '../../db/hosts/one-host.js';
 import type { Connection } from '../../db/session/connection.js';
 import { mayPass, type SqlError } from '../../db/wire/errors.js';
 import { Execution, type ExecutionContext } from '../../engine/execution.js';
@@ -9,7 +9,7 @@ import { missingTablesHint } from '../../engine/hints.js';
 import type { Terminal } from '../../output/terminal.js';
 import type { Script } from '../../workload/script.js';
 import { Counters } from '../../workload/values/value.js';
-import type { Workload } from '../../workload/workload.js';
+import { mayWrite, type Workload } from '../../workload/workload.js';
 
 const REMEDY = 'Run connsim prepare with the same flags, or give the --define that the tables were made with.';
 
@@ -48,19 +48,17 @@ function faultOf(
 export async function checkTables(settings: Settings, workload: Workload, terminal: Terminal): Promise<void> {
   const scripts = workload.scripts.filter(({ stage }) => stage === 'check');
   if (scripts.length === 0) return;
-  const servers = new Servers(settings);
+  const host = new OneHost(settings, mayWrite(workload.scripts), () => {});
   let connection: Connection | undefined;
   let fault: Problem | undefined;
   try {
-    await servers.findWritable();
-    connection = await servers.connect();
+    connection = await host.connect();
     for (const script of scripts)
-      fault ??= await servers.briefly(connection, faultOf(script, connection, settings, workload));
+      fault ??= await host.servers.briefly(connection, faultOf(script, connection, settings, workload));
   } catch (error) {
     terminal.warn({ message: `the workload's tables could not be checked: ${(error as SqlError).describe()}` });
   }
-  servers.close();
-  await connection?.close();
+  await Promise.all([host.close(), connection?.close()]);
   if (fault && !settings.force) throw new Failure(EXIT.failed, [fault]);
   if (fault) terminal.warn(fault);
 }

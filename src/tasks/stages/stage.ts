@@ -2,8 +2,9 @@ import { quoteName } from '../../base/literal.js';
 import { cannotRun, oneLine } from '../../base/problem.js';
 import { formatNumber, formatSeconds, plural } from '../../base/units.js';
 import type { Settings } from '../../config/settings.js';
-import { cannotConnect, connectOnce, describeServers } from '../../db/connect/explain.js';
+import { cannotConnect, connectOnce } from '../../db/connect/explain.js';
 import { Servers } from '../../db/connect/servers.js';
+import { OneHost } from '../../db/hosts/one-host.js';
 import type { SqlError } from '../../db/wire/errors.js';
 import type { Terminal } from '../../output/terminal.js';
 import type { Stage } from '../../workload/script.js';
@@ -31,23 +32,32 @@ export async function runStage(
   stage: Stage,
   terminal: Terminal,
 ): Promise<number> {
+  const host = new OneHost(settings, true, (problem) => terminal.warn(problem));
+  return runOn(host, settings, workload, stage, terminal).finally(() => host.close());
+}
+
+async function runOn(
+  host: OneHost,
+  settings: Settings,
+  workload: Workload,
+  stage: Stage,
+  terminal: Terminal,
+): Promise<number> {
   const startMs = performance.now();
-  const servers = new Servers(settings);
   const { database } = settings;
   const what = database && !settings.databaseMayBeSecret ? `the database ${database} ` : '';
-  terminal.say(`${WORDS[stage].doing} ${what}on ${describeServers(settings)}.`);
-  await servers.findWritable();
-  if (database && (await lacksDatabase(settings, servers))) {
+  const where = await host.find().catch((error: SqlError) => Promise.reject(cannotConnect(settings, error)));
+  terminal.say(`${WORDS[stage].doing} ${what}on ${where.name}.`);
+  if (database && (await lacksDatabase(settings, host))) {
     if (stage === 'teardown') {
       terminal.say(`There is no database ${database}, so there is nothing to tear down.`);
       return 0;
     }
-    await createDatabase(settings, database);
+    await createDatabase(settings, host, database);
     terminal.say(`Created the database ${database}.`);
-    await servers.findWritable();
   }
   const runner = new StageRunner(settings, workload, {
-    connect: () => connectOnce(settings, servers),
+    connect: () => connectOnce(settings, host.connect()),
     progress: progressOn(terminal),
     warn: (problem) => terminal.warn(problem),
   });
@@ -58,9 +68,9 @@ export async function runStage(
   return runner.statements;
 }
 
-async function lacksDatabase(settings: Settings, servers: Servers): Promise<boolean> {
+async function lacksDatabase(settings: Settings, host: OneHost): Promise<boolean> {
   try {
-    await (await servers.connect()).close();
+    await (await host.connect()).close();
     return false;
   } catch (error) {
     if ((error as SqlError).code === '1049') return true;
@@ -68,11 +78,10 @@ async function lacksDatabase(settings: Settings, servers: Servers): Promise<bool
   }
 }
 
-async function createDatabase(settings: Settings, database: string): Promise<void> {
+async function createDatabase(settings: Settings, host: OneHost, database: string): Promise<void> {
   // The init-command may count on the database.
   const servers = new Servers({ ...settings, database: undefined, initCommand: undefined });
-  await servers.findWritable();
-  const connection = await connectOnce(settings, servers);
+  const connection = await connectOnce(settings, host.connect(servers));
   try {
     await connection.request(`CREATE DATABASE IF NOT EXISTS ${quoteName(database)}`);
   } catch (error) {

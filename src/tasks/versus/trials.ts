@@ -4,7 +4,7 @@ import { Random } from '../../base/random.js';
 import { within } from '../../base/waiting.js';
 import type { Settings } from '../../config/settings.js';
 import { connectOnce } from '../../db/connect/explain.js';
-import { Servers } from '../../db/connect/servers.js';
+import { OneHost } from '../../db/hosts/one-host.js';
 import { Killer } from '../../db/pool/killer.js';
 import type { Connection } from '../../db/session/connection.js';
 import { SqlError } from '../../db/wire/errors.js';
@@ -36,7 +36,7 @@ function cellOf(field: { type: string; buffer(): Buffer | null }): string | null
 
 /** Runs scripts one at a time on one connection, each on the same values. */
 export class Trials {
-  private readonly servers: Servers;
+  private readonly host: OneHost;
   private readonly killer: Killer;
   private readonly random: Random;
   /** For each set, what every `let` drew first. A later `let` with the same name and generator gets that too. */
@@ -47,10 +47,11 @@ export class Trials {
   constructor(
     private readonly settings: Settings,
     private readonly defines: ReadonlyMap<string, Literal>,
+    writes: boolean,
     private readonly warn: (problem: Problem) => void,
   ) {
-    this.servers = new Servers(settings);
-    this.killer = new Killer(this.servers, undefined, warn);
+    this.host = new OneHost(settings, writes, warn);
+    this.killer = new Killer(this.host.servers, undefined, warn);
     this.random = new Random(settings.seed, 'versus');
   }
 
@@ -65,7 +66,8 @@ export class Trials {
 
   /** Runs a script once. With `rows`, those of all its results are put there, and the time means nothing. */
   async attempt(script: Script, set: number, rows?: Row[]): Promise<Attempt> {
-    const { settings, servers } = this;
+    const { settings } = this;
+    const { servers } = this.host;
     const connection = await this.connected();
     const attempt: Attempt = { seconds: 0 };
     let execution!: Execution;
@@ -108,8 +110,7 @@ export class Trials {
 
   async close(): Promise<void> {
     this.killer.close();
-    this.servers.close();
-    await this.connection?.close();
+    await Promise.all([this.host.close(), this.connection?.close()]);
   }
 
   private async giveUp({ connection, changes }: Execution): Promise<void> {
@@ -121,7 +122,7 @@ export class Trials {
 
   private async connected(): Promise<Connection> {
     if (this.connection && !this.connection.lost) return this.connection;
-    const connection = await connectOnce(this.settings, this.servers);
+    const connection = await connectOnce(this.settings, this.host.connect());
     this.connection = connection;
     return connection;
   }

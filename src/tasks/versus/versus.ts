@@ -7,7 +7,7 @@ import { rank, type Standing, type VersusResult } from '../../results/ranking.js
 import { firstDifference, type Returned } from '../../results/row-difference.js';
 import { mean } from '../../results/statistics.js';
 import type { Script } from '../../workload/script.js';
-import type { Workload } from '../../workload/workload.js';
+import { mayWrite, type Workload } from '../../workload/workload.js';
 import { type Row, Trials } from './trials.js';
 
 export const DEFAULT_ROUNDS = 20;
@@ -38,6 +38,7 @@ export class Versus {
     this.trials = new Trials(
       settings,
       workload.defines,
+      mayWrite(scripts),
       onceEach((problem) => terminal.warn(problem)),
     );
     const varies = scripts.some(({ steps }) => steps.some(({ kind }) => kind === 'let'));

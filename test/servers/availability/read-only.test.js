@@ -26,7 +26,8 @@ test('after a failover, writes move to the writable host, and the gap is reporte
   await listed.reaches(({ outages }) => outages[0]?.seconds > 1);
   relay.backends = [replica];
   await replica.query('SET GLOBAL read_only = 0');
-  await until(async () => (await replica.sessions()).length === 20 && (await server.sessions()).length === 0);
+  // The run with two hosts keeps one more connection to each, for its monitor.
+  await until(async () => (await replica.sessions()).length === 21 && (await server.sessions()).length === 1);
   await until(() => /writes failed for \S+ s, with \d+ scripts lost: .*read-only/.test(listed.stderr));
   let ok = 0;
   for (const run of [listed, renamed]) {

@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict';
+import { X509Certificate } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import { after, before, describe, test } from 'node:test';
 import { pem, serving } from '../../support/certificates.js';
 import { connsim, finishRun } from '../../support/connsim.js';
@@ -32,6 +34,23 @@ for (const Kind of [Server, MysqlServer]) {
         [`--ssl-ca=${pem('ca')}`, '--ssl-verify-server-cert', '--host=localhost'],
         /TLS failed.*localhost/,
       );
+    });
+
+    test('a refusal prints the fingerprint, which --ssl-fp and --ssl-fplist then trust, and no other', async () => {
+      const { fingerprint, fingerprint256, fingerprint512 } = new X509Certificate(readFileSync(pem('name')));
+      const other = new X509Certificate(readFileSync(pem('address'))).fingerprint256;
+      await refused(byName, ['--ssl-verify-server-cert'], new RegExp(`not trusted.*${fingerprint256}\\n.*--ssl-fp`));
+      await refused(
+        byName,
+        [`--ssl-fp=${other}`, `--ssl-ca=${pem('ca')}`, '--ssl-mode=preferred'],
+        /no fingerprint that/,
+      );
+      assert.equal((await loggedIn(byName, [`--ssl-fp=${fingerprint256}`, '--ssl-verify-server-cert'])).tls, 1);
+      const listed = (text) => connsim([...byName.flags, '--test', '--ssl-fplist=list'], { files: { list: text } });
+      for (const own of [fingerprint.replaceAll(':', '').toLowerCase(), `sha512 Fingerprint=${fingerprint512}`])
+        assert.equal((await listed(`\uFEFF# db1 and db2\r\n${other}\r\n\r\n ${own} `)).code, 0);
+      const { code, stderr } = await listed(`${other}\nAB:CD\n`);
+      assert.deepEqual([code, /list:2: this is not a SHA-1 or SHA-2 fingerprint/.test(stderr)], [2, true]);
     });
 
     test('a client certificate', async () => {

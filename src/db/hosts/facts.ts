@@ -1,0 +1,135 @@
+import type { Connection } from '../session/connection.js';
+import { ifAllowed, onWriter, placeOf, show } from '../session/identity.js';
+
+/** What a server says of itself. */
+export interface Facts {
+  /** Tells it from any other server, also behind one address. */
+  place: string;
+  /** What its replicas know it by: its `server_uuid` and its `server_id`. */
+  ids: string[];
+  uptimeSeconds: number;
+  readOnly: boolean;
+  /** Why it can do no work for its cluster. */
+  fault?: string;
+  /** The same for all servers that take writes side by side: Galera, a multi-primary group, TiDB. */
+  cluster?: string;
+  /** The same for all Galera nodes that commit together, and so wait together. */
+  view?: string;
+  inGroup: boolean;
+  replication: Replication;
+}
+
+/** Each part is absent where the account cannot see it. */
+export interface Replication {
+  running?: boolean;
+  /** The ids of the servers that it replicates from. */
+  sources?: string[];
+  /** The ids in the GTIDs that it has applied. MySQL lists the server's own too. */
+  origins?: string[];
+  hasReplicas?: boolean;
+  /** The privilege that would show all of this, where the account lacks it. */
+  lacksGrant?: string;
+}
+
+type Values = Record<string, string>;
+
+const READ_ONLY = `read_only super_read_only innodb_read_only tx_read_only transaction_read_only tidb_super_read_only
+  tidb_restricted_read_only`.split(/\s+/);
+const VARIABLES = `version server_id server_uuid gtid_mode gtid_executed gtid_slave_pos replica_net_timeout wsrep_on
+  group_replication_group_name group_replication_single_primary_mode`.split(/\s+/);
+const STATUS = `Uptime Slaves_running Slaves_connected wsrep_ready wsrep_cluster_status wsrep_cluster_state_uuid
+  wsrep_cluster_conf_id`.split(/\s+/);
+const MEMBERS = 'SELECT member_id AS id, member_state AS state FROM performance_schema.replication_group_members';
+/** `SHOW VARIABLES` cuts a value off a little past this length. */
+const LONGEST_SHOWN = 1000;
+
+/** The questions that each connection has been refused. A refusal twice a second would fill an audit log. */
+const refused = new WeakMap<Connection, Set<string>>();
+
+/** Servers spell a switch `OFF`, `0` or `FALSE`, and MariaDB 12 has more words than `ON` for `read_only`. */
+export function isOn(value: string | undefined): boolean {
+  return !/^(|0|off|false|no|null)$/i.test(value ?? '');
+}
+
+/** Rejects with a `SqlError`. */
+export function askFacts(connection: Connection): Promise<Facts> {
+  return onWriter(connection, async () => {
+    const variables = await show(connection, 'GLOBAL VARIABLES', [...READ_ONLY, ...VARIABLES]);
+    // The session's status has these too, and unlike the global one it is not summed over all threads.
+    const status = await show(connection, 'STATUS', STATUS);
+    const group = variables.group_replication_group_name;
+    const facts: Facts = {
+      place: placeOf(connection),
+      ids: [variables.server_uuid, variables.server_id].filter((id) => id !== undefined),
+      uptimeSeconds: Number(status.Uptime),
+      readOnly: READ_ONLY.some((name) => isOn(variables[name])),
+      inGroup: isOn(group),
+      replication: await askReplication(connection, variables, status),
+    };
+    if (/tidb/i.test(variables.version ?? '')) return { ...facts, cluster: 'TiDB', replication: { running: false } };
+    if (isOn(variables.wsrep_on)) return { ...facts, ...(await askGalera(connection, status)) };
+    if (!facts.inGroup) return facts;
+    return {
+      ...facts,
+      fault: await groupFault(connection, variables.server_uuid),
+      cluster: isOn(variables.group_replication_single_primary_mode) ? undefined : group,
+      // The group says which member takes writes, through super_read_only.
+      replication: facts.replication.running ? facts.replication : { running: false },
+    };
+  });
+}
+
+/** The rows, or undefined where the account may not ask. */
+async function ifGranted(connection: Connection, sql: string): Promise<Record<string, unknown>[] | undefined> {
+  const known = refused.get(connection) ?? new Set();
+  if (known.has(sql)) return undefined;
+  const rows = await ifAllowed(connection, sql);
+  if (!rows) refused.set(connection, known.add(sql));
+  return rows;
+}
+
+async function askReplication(connection: Connection, variables: Values, status: Values): Promise<Replication> {
+  const mariadb = variables.gtid_slave_pos !== undefined;
+  const origins = mariadb ? variables.gtid_slave_pos?.match(/(?<=-)\d+(?=-)/g) : await uuidsIn(connection, variables);
+  const seen = {
+    origins: origins ?? undefined,
+    hasReplicas: mariadb ? Number(status.Slaves_connected) > 0 : undefined,
+  };
+  const what = mariadb ? 'ALL SLAVES' : variables.replica_net_timeout ? 'REPLICA' : 'SLAVE';
+  const channels = await ifGranted(connection, `SHOW ${what} STATUS`);
+  if (!channels && !mariadb) return { ...seen, lacksGrant: 'REPLICATION CLIENT' };
+  // Slave_running goes OFF as soon as the source dies. Slaves_running stays until someone stops the replica.
+  if (!channels) return { ...seen, running: Number(status.Slaves_running) > 0, lacksGrant: 'REPLICA MONITOR' };
+  const running = channels.filter((channel) =>
+    Object.entries(channel).some(([name, value]) => /_(IO|SQL)_Running$/.test(name) && value !== 'No'),
+  );
+  const sources = running.map((channel) =>
+    String(channel.Source_UUID || channel.Master_UUID || channel.Source_Server_Id || channel.Master_Server_Id || 0),
+  );
+  // A replica that has yet to reach its source does not know its id.
+  return { ...seen, running: running.length > 0, sources: sources.includes('0') ? undefined : sources };
+}
+
+async function uuidsIn(connection: Connection, { gtid_mode, gtid_executed = '' }: Values): Promise<string[] | null> {
+  if (!gtid_mode?.startsWith('ON')) return null;
+  const cutOff = gtid_executed.length > LONGEST_SHOWN;
+  const whole = cutOff ? await ifGranted(connection, 'SELECT @@global.gtid_executed AS gtids') : undefined;
+  return String(whole?.[0]?.gtids ?? gtid_executed).match(/[\da-f-]{36}(?=:)/g) ?? [];
+}
+
+async function askGalera(connection: Connection, status: Values): Promise<Pick<Facts, 'fault' | 'cluster' | 'view'>> {
+  const { wsrep_ready: ready, wsrep_cluster_status: component = 'Primary', wsrep_cluster_state_uuid: cluster } = status;
+  const apart = component === 'Primary' ? undefined : `wsrep_cluster_status is ${component}`;
+  const fault = ready !== undefined && !isOn(ready) ? 'wsrep_ready is OFF' : apart;
+  // A node that has been told to refuse work still says that it is ready.
+  if (!fault) await connection.request('DO 0');
+  return { fault, cluster, view: `${cluster} ${status.wsrep_cluster_conf_id}` };
+}
+
+async function groupFault(connection: Connection, ownId: string | undefined): Promise<string | undefined> {
+  const members = (await ifGranted(connection, MEMBERS)) ?? [];
+  const state = members.find(({ id }) => id === ownId)?.state;
+  if (state && state !== 'ONLINE') return `its state in the group is ${state}`;
+  const cutOff = members.filter((member) => member.state === 'UNREACHABLE').length;
+  return cutOff > 0 && 2 * cutOff >= members.length ? 'it cannot reach a majority of its group' : undefined;
+}

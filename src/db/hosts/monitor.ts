@@ -1,0 +1,255 @@
+import { deferred, within } from '../../base/waiting.js';
+import { forReaders, hasReaders, type Settings } from '../../config/settings.js';
+import { endpointsOf } from '../connect/endpoints.js';
+import { Servers } from '../connect/servers.js';
+import type { Connection } from '../session/connection.js';
+import { isConnectionLimit, type SqlError } from '../wire/errors.js';
+import type { Endpoint } from '../wire/link.js';
+import { askFacts, type Facts } from './facts.js';
+import { askSessions, type Sessions } from './sessions.js';
+import { type HostState, learn, sendWritesTo, unasked } from './standing.js';
+
+/** A host is asked this often: so that writes stop within a second of `read_only`, and while writes wait for a host. */
+const EVERY_MS = { calm: 500, hurried: 150 };
+/** A host that cannot be asked over a kept connection costs a login each time, and is asked no more often than this. */
+const LOGIN_EVERY_MS = 750;
+/** A host is silent after this many pauses without a byte. They are counted, so that a suspend of connsim is none. */
+const SILENCE = { pauses: 6, pauseMs: 250 };
+const MOST_UNANSWERED = 60;
+
+/** One more question for the hosts, which goes over the monitor's connections. */
+export interface Errand {
+  everyMs: number;
+  /** Must not reject. */
+  run(connection: Connection): Promise<void>;
+}
+
+/** The monitor's line to one host. */
+interface Line {
+  endpoint: Endpoint;
+  kept?: Connection;
+  /** Questions are numbered, so that a late answer never replaces a newer one. */
+  asked: number;
+  answered: number;
+  unanswered: number;
+  askedMs: number;
+  asking?: Promise<unknown>;
+  watched?: boolean;
+  /** Ends the pause before the next question. */
+  wake?: () => void;
+}
+
+/** The one place where hosts are asked about themselves. It publishes their states, and decides nothing. */
+export class Monitor {
+  hosts: HostState[];
+  hurried = false;
+  errand: Errand | undefined;
+  private readonly servers: Servers;
+  private readonly lines = new Map<string, Line>();
+  private readonly listeners: (() => void)[] = [];
+  private closed = false;
+
+  constructor(private readonly settings: Settings) {
+    this.servers = new Servers({ ...settings, initCommand: undefined });
+    const listed = this.servers.endpoints.map(({ name }) => name);
+    for (const endpoint of [
+      ...this.servers.endpoints,
+      ...(hasReaders(settings) ? endpointsOf(forReaders(settings)) : []),
+    ])
+      this.lines.set(endpoint.name, { endpoint, asked: 0, answered: 0, unanswered: 0, askedMs: 0 });
+    this.hosts = [...this.lines.keys()].map((name) => unasked(name, listed.includes(name)));
+  }
+
+  stateOf(name: string): HostState {
+    return this.hosts.find((host) => host.name === name) as HostState;
+  }
+
+  /** The listener is called after each answer, refusal or silence. */
+  subscribe(listener: () => void): void {
+    this.listeners.push(listener);
+  }
+
+  sendsWritesTo(names: string[]): void {
+    this.hosts = sendWritesTo(this.hosts, names);
+  }
+
+  /**
+   * Asks the hosts once. It waits a moment for all. Beyond that it waits for each in its turn, until `settled` says
+   * that the hosts so far are enough.
+   */
+  async survey(names: string[], settled: (soFar: string[]) => boolean): Promise<void> {
+    await Promise.all(names.map((name) => this.ask(name)));
+    for (const [at, name] of names.entries()) {
+      while (this.stateOf(name).contact === 'silent' && !settled(names.slice(0, at)) && !this.closed)
+        await this.pause(this.lineTo(name), SILENCE.pauseMs);
+    }
+  }
+
+  /** From now on these hosts are asked twice a second, over one connection each. */
+  watch(names: string[]): void {
+    for (const line of names.map((name) => this.lineTo(name))) if (!line.watched) void this.keepAsking(line);
+  }
+
+  /** Resolves once the host has answered, or counts as silent. */
+  async ask(name: string): Promise<void> {
+    const line = this.lineTo(name);
+    line.asking ??= this.question(line, undefined).finally(() => {
+      line.asking = undefined;
+    });
+    await line.asking;
+  }
+
+  /**
+   * Asks over a new connection, which shows where the address leads now, and about these sessions too. Undefined
+   * stands for silence. One that is `patient` waits for `--connect-timeout`, and holds no failure against the host.
+   */
+  examine(name: string, unanswered: Connection[], patient = false): Promise<Sessions | SqlError | undefined> {
+    return this.question(this.lineTo(name), unanswered, patient);
+  }
+
+  /** A Galera node says that it is ready for some seconds after its cluster has come to a stop. This waits for the cluster. */
+  async isInStep(name: string): Promise<boolean> {
+    const connection = await this.servers.connectTo(this.lineTo(name).endpoint).catch(() => undefined);
+    if (!connection) return false;
+    const read = this.servers.briefly(connection, connection.request('SET wsrep_sync_wait = 1; SELECT 1'));
+    const inStep = await this.patiently(
+      read.then(() => true).catch(() => false),
+      () => connection,
+    );
+    await connection.close();
+    return inStep === true;
+  }
+
+  /** A pool needs the connection more. Says whether there was one to give up. */
+  async makeRoom(name: string): Promise<boolean> {
+    const line = this.lineTo(name);
+    const { kept } = line;
+    if (!kept || kept.lost) return false;
+    line.kept = undefined;
+    line.askedMs = performance.now();
+    await kept.close();
+    return true;
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    this.servers.close();
+    for (const { wake } of this.lines.values()) wake?.();
+    await Promise.all([...this.lines.values()].map(({ kept }) => kept?.close()));
+  }
+
+  private lineTo(name: string): Line {
+    return this.lines.get(name) as Line;
+  }
+
+  private async keepAsking(line: Line): Promise<void> {
+    line.watched = true;
+    while (!this.closed) {
+      const { errand } = this;
+      const kept = line.kept?.lost ? undefined : line.kept;
+      const everyMs = kept ? EVERY_MS[this.hurried ? 'hurried' : 'calm'] : LOGIN_EVERY_MS;
+      const waitMs = line.askedMs + everyMs - performance.now();
+      if (waitMs <= 0) await this.ask(line.endpoint.name);
+      else if (!errand || !kept || kept.busy) await this.pause(line, Math.min(waitMs, everyMs / 2));
+      else {
+        const done = this.patiently(this.servers.briefly(kept, errand.run(kept)), () => kept);
+        await Promise.all([done, this.pause(line, Math.min(waitMs, errand.everyMs))]);
+      }
+    }
+  }
+
+  private async pause(line: Line, ms: number): Promise<void> {
+    const woken = deferred();
+    line.wake = woken.resolve;
+    await within(ms, woken.promise);
+  }
+
+  private async question(
+    line: Line,
+    unanswered: Connection[] | undefined,
+    patient = false,
+  ): Promise<Sessions | SqlError | undefined> {
+    line.askedMs = performance.now();
+    if (line.unanswered >= MOST_UNANSWERED || this.closed) return undefined;
+    const number = ++line.asked;
+    let connection: Connection | undefined;
+    const answer = async (kept?: Connection): Promise<Sessions | SqlError> => {
+      try {
+        connection = kept ?? (await this.connect(line));
+        const sessions = await this.servers.briefly(connection, askSessions(connection, unanswered ?? []));
+        this.publish(line, number, await this.servers.briefly(connection, askFacts(connection)));
+        return sessions;
+      } catch (error) {
+        // A kept connection that turns out to be dead says nothing of its host.
+        if (kept?.lost) return number === line.asked ? answer() : (error as SqlError);
+        if (!patient) this.publish(line, number, error as SqlError);
+        return error as SqlError;
+      }
+    };
+    line.unanswered++;
+    const work = answer(unanswered ? undefined : this.takeKept(line)).finally(() => {
+      line.unanswered--;
+      return connection && this.keep(line, connection, number);
+    });
+    const result = await (patient ? work : this.patiently(work, () => connection));
+    if (!result && line.answered < number) this.publish(line, line.answered, 'silence');
+    return result;
+  }
+
+  /** The work's result, or undefined once its connection has been silent for too long. */
+  private async patiently<T>(work: Promise<T>, over: () => Connection | undefined): Promise<T | undefined> {
+    const done = work.then((result) => ({ result }));
+    for (let pauses = 0, reads = over()?.reads; pauses < SILENCE.pauses && !this.closed; pauses++) {
+      const outcome = await within(SILENCE.pauseMs, done);
+      if (outcome) return outcome.result;
+      if (reads !== over()?.reads) [pauses, reads] = [-1, over()?.reads];
+    }
+    return undefined;
+  }
+
+  /** It is not the kept one until it comes back, so no two questions share a connection. */
+  private takeKept(line: Line): Connection | undefined {
+    const { kept } = line;
+    if (!kept || kept.lost || kept.busy) return undefined;
+    line.kept = undefined;
+    return kept;
+  }
+
+  private async connect(line: Line): Promise<Connection> {
+    const connection = await this.servers
+      .connectTo(line.endpoint)
+      .catch((error: SqlError) => (isConnectionLimit(error) && this.takeKept(line)) || Promise.reject(error));
+    // A loss may mean a restart, after which the host may be anything.
+    connection.onLost = () => {
+      if (line.kept === connection) line.askedMs -= LOGIN_EVERY_MS - EVERY_MS.hurried;
+      line.wake?.();
+    };
+    if (this.errand) await this.servers.briefly(connection, this.takeRoles(connection));
+    return connection;
+  }
+
+  /** An errand reads a table, for which `--init-command` may set a role. It must not write to a replica in doing so. */
+  private async takeRoles(connection: Connection): Promise<void> {
+    const { initCommand } = this.settings;
+    const around = initCommand
+      ? ['SET SESSION TRANSACTION READ ONLY', initCommand, 'SET SESSION TRANSACTION READ WRITE']
+      : [];
+    for (const sql of around) await connection.request(sql).catch(() => {});
+    // Else every answer would come from the snapshot of the first.
+    if (!connection.session.autocommits) await connection.request('SET autocommit = 1');
+  }
+
+  private async keep(line: Line, connection: Connection, number: number): Promise<void> {
+    const keeps = line.watched && !this.closed && !connection.lost && (number >= line.answered || !line.kept);
+    const spare = keeps ? line.kept : connection;
+    if (keeps) line.kept = connection;
+    await spare?.close();
+  }
+
+  private publish(line: Line, number: number, answer: Facts | SqlError | 'silence'): void {
+    if (number < line.answered || this.closed) return;
+    line.answered = number;
+    this.hosts = learn(this.hosts, line.endpoint.name, answer, performance.now());
+    for (const listener of this.listeners) listener();
+  }
+}

@@ -1,0 +1,177 @@
+// Where each pool belongs. These are pure functions of the hosts' states; standing.ts says which hosts may take writes.
+//
+// A pool that is on one host at a time is in one of these states:
+//
+// | state    | new connections go | it moves when                                    | with no host to move to, it is |
+// | -------- | ------------------ | ------------------------------------------------ | ------------------------------ |
+// | starting | nowhere            | a host is fit: to the first in --host            | still starting                 |
+// | at home  | home               | home may take no writes                          | waiting, with its pool closed  |
+// |          |                    | home is down or silent, and the pool is empty    | waiting                        |
+// |          |                    | work fails, and home is unwell or cannot say why | still at home                  |
+// | waiting  | nowhere            | home is fit again, or another host is promoted   | still waiting                  |
+//
+// A pool that is spread is on every host that is fit.
+import type { Settings } from '../../config/settings.js';
+import { endpointsOf } from '../connect/endpoints.js';
+import { mostTelling, SqlError } from '../wire/errors.js';
+import type { Endpoint } from '../wire/link.js';
+import type { Sessions } from './sessions.js';
+import { answers, barToWrites, type HostState } from './standing.js';
+
+export interface Needs {
+  /** The hosts that the pool may use, in order of preference. */
+  names: string[];
+  /** `safe` keeps to hosts that may take writes, `any` to those that seem to, and `none` is for a load that only reads. */
+  writes: 'safe' | 'any' | 'none';
+}
+
+/** What is wrong with the work on a pool's connections. */
+export interface Complaint {
+  kind: 'read_only' | 'failing' | 'stalled';
+  /** Whether the failures are those of statements that gave up waiting for a lock. */
+  lockErrors: boolean;
+  /** The servers that those connections lead to, and those that were left for such a complaint though they seemed well. */
+  troubled: ReadonlySet<string>;
+  tried: ReadonlySet<string>;
+  /** The Galera nodes that have shown since that their cluster still commits. */
+  inStep: ReadonlySet<string>;
+  /** There only when home has just been asked about the complaint. Until then, a home that seems well is not left. */
+  sessions?: Sessions;
+}
+
+export interface Placement {
+  /** Where new connections go. */
+  hosts: string[];
+  /** The hosts that must get no more writes, not even on the connections that are open. */
+  barred: string[];
+  /** Why the pool leaves the host that it was on, or leaves its connections to that host for new ones. */
+  why?: string;
+  /** That a host would take the writes, and why it does not get them. */
+  wait?: string;
+}
+
+/** The hosts that the writing pool may use. */
+export function candidatesOf(settings: Settings): Endpoint[] {
+  const endpoints = [...new Map(endpointsOf(settings).map((endpoint) => [endpoint.name, endpoint])).values()];
+  return settings.failover === 'off' ? endpoints.slice(0, 1) : endpoints;
+}
+
+/** A lone host is loaded whatever it is. */
+export function needsOf({ failover }: Settings, endpoints: Endpoint[], writes: boolean): Needs {
+  const rule = failover === 'safe' && endpoints.length > 1 ? 'safe' : 'any';
+  return { names: endpoints.map(({ name }) => name), writes: writes ? rule : 'none' };
+}
+
+/** Why a host can do no work, in words that follow its name. */
+function trouble({ contact, error, facts }: HostState): string | undefined {
+  if (contact === 'down') return `${error?.showsServer ? 'refuses logins' : 'is down'} (${error?.message})`;
+  if (contact === 'silent' || contact === 'unasked') return 'does not answer';
+  return facts?.fault && `can do no work (${facts.fault})`;
+}
+
+function bar(host: HostState, hosts: HostState[], writes: Needs['writes']): string | undefined {
+  if (writes === 'safe') return barToWrites(host, hosts);
+  return writes === 'any' && host.facts?.readOnly ? 'is read-only' : undefined;
+}
+
+/** Why a host is not fit for a pool, in words that follow its name. */
+export function objection(host: HostState, hosts: HostState[], writes: Needs['writes']): string | undefined {
+  return trouble(host) ?? bar(host, hosts, writes);
+}
+
+function named(names: string[], hosts: HostState[]): HostState[] {
+  return names.flatMap((name) => hosts.find((host) => host.name === name) ?? []);
+}
+
+function barredOf(own: HostState[], hosts: HostState[], { writes }: Needs): string[] {
+  return own.filter((host) => writes === 'safe' && barToWrites(host, hosts)).map(({ name }) => name);
+}
+
+/** `awaited` are the hosts that the writes were on. */
+function waitFor(awaited: string[], own: HostState[], hosts: HostState[], { writes }: Needs): string | undefined {
+  const bars = own.flatMap((host) => {
+    const words = !awaited.includes(host.name) && !trouble(host) && bar(host, hosts, writes);
+    return words ? `${host.name} ${words}` : [];
+  });
+  const forWhat = [...awaited, 'a promotion'].join(' or for ');
+  return bars.length > 0 ? `${bars.join(', and ')}, so writes wait for ${forWhat}` : undefined;
+}
+
+/** Why another server could do better than home, which has just said that it is well. */
+function unexplained({ kind, lockErrors, sessions }: Complaint): string | undefined {
+  if (!sessions) return undefined;
+  if (kind === 'read_only') return 'refuses writes';
+  if (kind === 'failing') return lockErrors ? undefined : 'fails its scripts';
+  return sessions.waits[0] && !sessions.locked ? `stalls (${sessions.waits[0]})` : undefined;
+}
+
+/** `stranded` says that the pool has no connection left to its home. */
+export function placeOnOne(
+  hosts: HostState[],
+  needs: Needs,
+  { home: homeName, stranded, complaint }: { home?: string; stranded: boolean; complaint?: Complaint },
+): Placement {
+  const own = named(needs.names, hosts);
+  const home = own.find(({ name }) => name === homeName);
+  const barred = barredOf(own, hosts, needs);
+  const isWell = home !== undefined && !trouble(home);
+  // Behind a proxy, a new connection may reach another server than the one in trouble.
+  const replaced = isWell && complaint && !complaint.troubled.has(home.facts?.place ?? '');
+  const ailing = home && (stranded || complaint) && trouble(home);
+  const doubted = isWell && complaint && !replaced ? unexplained(complaint) : undefined;
+  const reason =
+    home && (ailing || bar(home, hosts, needs.writes) || doubted || (replaced && 'leads to another server'));
+
+  const regrouped = own.some((host) => !trouble(host) && host.facts?.view !== home?.facts?.view);
+  const helps = ({ name, facts }: HostState): boolean => {
+    if (!complaint || stranded || complaint.kind === 'read_only') return true;
+    const waitsToo = complaint.kind === 'stalled' && facts?.view !== undefined && facts.view === home?.facts?.view;
+    const place = facts?.place ?? '';
+    if (waitsToo && !(ailing && (regrouped || complaint.inStep.has(name)))) return false;
+    return !complaint.troubled.has(place) && !(doubted && complaint.tried.has(place));
+  };
+  const options = [...(home ? [home] : []), ...own].filter((host) => host.contact === 'up' && helps(host));
+  const fit = (writes: Needs['writes']): HostState | undefined =>
+    options.find((host) => !objection(host, hosts, writes));
+  const settles = needs.writes === 'none' || (needs.writes === 'any' && (!home || (stranded && !isWell)));
+  const next = fit(needs.writes === 'none' ? 'safe' : needs.writes) ?? (settles ? fit('none') : undefined);
+  if (!home) return { hosts: next ? [next.name] : [], barred, wait: next ? undefined : waitFor([], own, hosts, needs) };
+  if (reason && next) return { hosts: [next.name], barred, why: `${home.name} ${reason}` };
+  // A host that is only silent is still the server that it was.
+  const usable = (isWell || home.contact === 'silent') && !barred.includes(home.name);
+  return {
+    hosts: usable ? [home.name] : [],
+    barred,
+    wait: reason ? waitFor([home.name], own, hosts, needs) : undefined,
+  };
+}
+
+/** `before` are the hosts that the pool was last on. */
+export function spreadOver(hosts: HostState[], needs: Needs, before: string[]): Placement {
+  const own = named(needs.names, hosts);
+  const fit = own.filter((host) => !objection(host, hosts, needs.writes)).map(({ name }) => name);
+  // A replica that is stopped while its source is well takes writes after that source, never beside it.
+  const sharing = named(fit, hosts).filter(
+    ({ name, history }) =>
+      needs.writes !== 'safe' || before.includes(name) || !fit.includes(history.promoted?.from ?? ''),
+  );
+  const left = named(before, hosts).filter((host) => !sharing.includes(host));
+  const why = left.map((host) => `${host.name} ${objection(host, hosts, needs.writes)}`).join(', and ');
+  return {
+    hosts: sharing.map(({ name }) => name),
+    barred: barredOf(own, hosts, needs),
+    why: why || undefined,
+    wait: sharing.length === 0 ? waitFor(before, own, hosts, needs) : undefined,
+  };
+}
+
+/** Why no connection can be opened, for a placement with no host. */
+export function nowhere({ wait }: Placement, hosts: HostState[], needs: Needs, awaited: string[]): SqlError {
+  const own = named(needs.names, hosts);
+  const told = own.filter((host) => (awaited.length > 0 ? awaited.includes(host.name) : !wait || trouble(host)));
+  const error = mostTelling(told.flatMap((host) => host.error ?? []));
+  if (error && !wait && !told.some(answers)) return error;
+  const words = told.map((host) => `${host.name} ${objection(host, hosts, needs.writes) ?? 'takes the writes'}`);
+  const refuses = told.length > 0 && told.every((host) => !trouble(host));
+  return new SqlError(refuses ? 'read_only' : 'no_primary', [...words, ...(wait ? [wait] : [])].join(', and '));
+}

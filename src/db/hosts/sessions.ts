@@ -1,0 +1,42 @@
+import type { Connection } from '../session/connection.js';
+import { ifAllowed, onWriter, placeOf, show } from '../session/identity.js';
+
+/** What a server says of the sessions whose statements get no answer. */
+export interface Sessions {
+  /** What they are doing, and whether that is waiting for a lock. */
+  waits: string[];
+  locked: boolean;
+  /** Those that it has as idle, or does not have at all. */
+  idle: Connection[];
+}
+
+export const NO_SESSIONS: Sessions = { waits: [], locked: false, idle: [] };
+
+/** Rejects with a `SqlError`. */
+export async function askSessions(connection: Connection, unanswered: Connection[]): Promise<Sessions> {
+  const here = unanswered.filter((one) => one.identity && placeOf(one) === placeOf(connection));
+  if (here.length === 0) return NO_SESSIONS;
+  const { rows, variables, status } = await onWriter(connection, async () => ({
+    rows: (await ifAllowed(connection, 'SHOW PROCESSLIST')) ?? [],
+    variables: await show(connection, 'GLOBAL VARIABLES', ['thread_handling']),
+    status: await show(connection, 'STATUS', ['Innodb_row_lock_current_waits']),
+  }));
+  // A session that is still receiving a long statement sleeps, and has a state.
+  const busy = new Map(
+    rows.filter(({ Command, State }) => Command !== 'Sleep' || State).map(({ Id, State }) => [String(Id), State]),
+  );
+  const waits = here.flatMap(({ identity }) => busy.get(identity?.id ?? '') || []).map(String);
+  const atLock = waits.filter((state) => /\block\b/i.test(state));
+  // Row locks pile up behind a commit that hangs, and are then not the cause.
+  const atCommit = waits.filter((state) => !atLock.includes(state) && /commit|semi-sync|wsrep|replicat/i.test(state));
+  const rowLocks = waits.length > 0 && Number(status.Innodb_row_lock_current_waits) > 0;
+  const causes = atCommit.length > 0 ? atCommit : atLock.length > 0 ? atLock : rowLocks ? ['a row is locked'] : waits;
+  // A statement in the queue of a busy thread pool shows as idle, and so does one that Router has sent elsewhere.
+  const mayQueue = /pool|dynamic/.test(variables.thread_handling ?? '') && busy.size > 1;
+  const isWhole = busy.has(connection.identity?.id ?? '') && !mayQueue && connection.tag === undefined;
+  return {
+    waits: [...new Set(causes)],
+    locked: atCommit.length === 0 && (atLock.length > 0 || rowLocks),
+    idle: isWhole ? here.filter(({ identity }) => !busy.has(identity?.id ?? '')) : [],
+  };
+}

@@ -1,0 +1,4 @@
+import { testPromotions } from '../support/promotion.js';
+import { Server } from '../support/server.js';
+
+testPromotions(Server);

@@ -1,4 +1,4 @@
-import type { Habits } from './habits.js';
+import type { Baseline } from './baseline.js';
 import type { Lane } from './lane.js';
 import type { Fault } from './signs.js';
 
@@ -35,7 +35,7 @@ export class Attempt {
 
   constructor(
     readonly work: Work,
-    readonly habits: Habits,
+    readonly baseline: Baseline,
     readonly lane: Lane,
     readonly startMs: number,
   ) {

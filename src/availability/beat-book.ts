@@ -2,14 +2,14 @@ import type { Beats } from '../stats/beats.js';
 
 /** Missing beats count as lost once none of them has arrived for this long. */
 const SETTLE_MS = 2000;
-/** The times of this many beats are kept exactly. Earlier ones are worked out from their stint's ends. */
+/** The times of this many beats are kept exactly. Earlier ones are worked out from their series' ends. */
 const TIMES_KEPT = 2 ** 16;
-/** Past this many stints the oldest are closed for good, so that neither memory nor the table grows. */
-const STINTS_KEPT = 100;
+/** Past this many series the oldest are closed for good, so that neither memory nor the table grows. */
+const SERIES_KEPT = 100;
 const LOSSES_LISTED = 20;
 
 /** An unbroken series of acknowledged beats, numbered from 1. */
-interface Stint {
+interface Series {
   id: number;
   /** How many beats the run had before it. */
   before: number;
@@ -22,14 +22,14 @@ interface Stint {
   settled: boolean;
 }
 
-/** By stint, the number of the last beat that a server has. */
+/** By series, the number of the last beat that a server has. */
 export type Seen = ReadonlyMap<number, number>;
 
 /** The beats that were acknowledged, and from what servers have of them, lost writes and lag. Time is passed in. */
 export class BeatBook {
-  /** The stint and the number of the next beat. */
-  next = { stint: 1, beat: 1 };
-  private readonly stints: Stint[] = [];
+  /** The series and the number of the next beat. */
+  next = { series: 1, beat: 1 };
+  private readonly all: Series[] = [];
   private readonly times = new Float64Array(TIMES_KEPT);
   private readonly closed = { lost: 0, lostMs: 0 };
   private acknowledged = 0;
@@ -38,9 +38,9 @@ export class BeatBook {
 
   constructor(private readonly intervalMs: number) {}
 
-  /** The rows of earlier stints are no longer needed. */
-  get oldestStint(): number {
-    return this.stints[0]?.id ?? this.next.stint;
+  /** The rows of earlier series are no longer needed. */
+  get oldestSeries(): number {
+    return this.all[0]?.id ?? this.next.series;
   }
 
   /** There have been beats, and none since the last break. */
@@ -49,59 +49,59 @@ export class BeatBook {
   }
 
   get anyMissing(): boolean {
-    return this.stints.some(({ kept, beats }) => kept < beats);
+    return this.all.some(({ kept, beats }) => kept < beats);
   }
 
-  /** The stints that lack beats which may yet arrive. */
+  /** The series that lack beats which may yet arrive. */
   get unsettled(): number[] {
-    return this.stints.filter(({ kept, beats, settled }) => kept < beats && !settled).map(({ id }) => id);
+    return this.all.filter(({ kept, beats, settled }) => kept < beats && !settled).map(({ id }) => id);
   }
 
   acknowledge(nowMs: number): void {
-    const { stint: id, beat } = this.next;
+    const { series: id, beat } = this.next;
     if (beat === 1) {
       const times = { firstMs: nowMs, lastMs: nowMs, changedMs: nowMs };
-      this.stints.push({ id, before: this.acknowledged, beats: 0, kept: 0, settled: false, ...times });
-      if (this.stints.length > STINTS_KEPT) this.close(this.stints.shift() as Stint);
+      this.all.push({ id, before: this.acknowledged, beats: 0, kept: 0, settled: false, ...times });
+      if (this.all.length > SERIES_KEPT) this.close(this.all.shift() as Series);
     }
-    Object.assign(this.stints.at(-1) as Stint, { beats: beat, kept: beat, lastMs: nowMs });
+    Object.assign(this.all.at(-1) as Series, { beats: beat, kept: beat, lastMs: nowMs });
     this.times[this.acknowledged++ % TIMES_KEPT] = nowMs;
-    this.next = { stint: id, beat: beat + 1 };
+    this.next = { series: id, beat: beat + 1 };
   }
 
   /** The series is broken. `unanswered` says that a beat was sent, and may or may not have been written. */
   interrupt(unanswered = false): void {
     if (unanswered) this.unknown++;
-    this.next = { stint: this.next.stint + 1, beat: 1 };
+    this.next = { series: this.next.series + 1, beat: 1 };
   }
 
   /** Whether a server has all that the writer had. Only then is the word of one that is not the writer of any use. */
   isAllIn(seen: Seen): boolean {
-    return this.stints.every(({ id, kept }) => (seen.get(id) ?? 0) >= kept);
+    return this.all.every(({ id, kept }) => (seen.get(id) ?? 0) >= kept);
   }
 
   /** Takes what the writer has. */
   check(seen: Seen, nowMs: number): void {
-    for (const stint of this.stints) {
-      // The beats of the present stint check each other.
-      if (stint.id === this.next.stint) continue;
-      const kept = Math.min(seen.get(stint.id) ?? 0, stint.beats);
-      if (kept !== stint.kept) stint.changedMs = nowMs;
-      this.late += Math.max(0, kept - stint.kept);
-      stint.kept = kept;
-      stint.settled = nowMs - stint.changedMs >= SETTLE_MS;
+    for (const series of this.all) {
+      // The beats of the present series check each other.
+      if (series.id === this.next.series) continue;
+      const kept = Math.min(seen.get(series.id) ?? 0, series.beats);
+      if (kept !== series.kept) series.changedMs = nowMs;
+      this.late += Math.max(0, kept - series.kept);
+      series.kept = kept;
+      series.settled = nowMs - series.changedMs >= SETTLE_MS;
     }
   }
 
   /** The age, at that time, of the oldest acknowledged beat that a replica lacks. One that the writer lacks too is none. */
   lagMs(seen: Seen, askedMs: number): number {
-    const stint = this.stints.find(({ id, kept }) => (seen.get(id) ?? 0) < kept);
-    return stint ? Math.max(0, askedMs - this.timeOf(stint, (seen.get(stint.id) ?? 0) + 1)) : 0;
+    const series = this.all.find(({ id, kept }) => (seen.get(id) ?? 0) < kept);
+    return series ? Math.max(0, askedMs - this.timeOf(series, (seen.get(series.id) ?? 0) + 1)) : 0;
   }
 
   figures(): Beats {
     const { intervalMs, acknowledged, late, unknown, closed } = this;
-    const losses = this.stints.flatMap((stint) => this.lossOf(stint));
+    const losses = this.all.flatMap((series) => this.lossOf(series));
     return {
       intervalMs,
       acknowledged,
@@ -114,20 +114,20 @@ export class BeatBook {
   }
 
   /** Each beat stands for the interval before it. */
-  private lossOf(stint: Stint, settled = stint.settled): Beats['losses'] {
-    const { kept, beats, lastMs } = stint;
+  private lossOf(series: Series, settled = series.settled): Beats['losses'] {
+    const { kept, beats, lastMs } = series;
     if (kept === beats || !settled) return [];
-    return [[Math.round(lastMs), beats - kept, Math.round(lastMs - this.timeOf(stint, kept + 1) + this.intervalMs)]];
+    return [[Math.round(lastMs), beats - kept, Math.round(lastMs - this.timeOf(series, kept + 1) + this.intervalMs)]];
   }
 
-  private close(stint: Stint): void {
-    for (const [, count, spanMs] of this.lossOf(stint, true)) {
+  private close(series: Series): void {
+    for (const [, count, spanMs] of this.lossOf(series, true)) {
       this.closed.lost += count;
       this.closed.lostMs += spanMs;
     }
   }
 
-  private timeOf({ before, beats, firstMs, lastMs }: Stint, beat: number): number {
+  private timeOf({ before, beats, firstMs, lastMs }: Series, beat: number): number {
     const at = before + beat - 1;
     if (this.acknowledged - at <= TIMES_KEPT) return this.times[at % TIMES_KEPT] as number;
     return firstMs + ((lastMs - firstMs) * (beat - 1)) / Math.max(1, beats - 1);

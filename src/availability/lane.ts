@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Outage } from '../stats/outage-reports.js';
-import type { Habits } from './habits.js';
+import type { Baseline } from './baseline.js';
 
 type Kind = Outage['kind'];
 
@@ -26,7 +26,7 @@ export interface Trouble {
   /** When the first script failed, and the sum of the failures' surprises. */
   failingSinceMs: number | undefined;
   surprise: number;
-  failers: Set<Habits>;
+  failers: Set<Baseline>;
   /** It holds without new evidence, until there is relief. */
   standing: boolean;
   /** When the server first seemed to be back, though no work has shown it. */
@@ -175,7 +175,7 @@ export class Lane {
   }
 
   private close(trouble: Trouble, endMs: number): void {
-    for (const habits of trouble.failers) habits.settle(trouble.outage !== undefined);
+    for (const baseline of trouble.failers) baseline.settle(trouble.outage !== undefined);
     this.trouble = undefined;
     if (!trouble.outage) return;
     Object.assign(trouble.outage, { ongoing: false, endMs });

@@ -1,6 +1,6 @@
 import type { Outage } from '../stats/outage-reports.js';
 import { Attempt, BEAT, type UnderWay, type Work } from './attempt.js';
-import { Habits } from './habits.js';
+import { Baseline } from './baseline.js';
 import { Lane, type Trouble } from './lane.js';
 import { didItsJob, type Fault, refusesWrites } from './signs.js';
 import { weighWaiting } from './stall.js';
@@ -23,16 +23,16 @@ const UNANSWERED_MS = 2000;
 
 const hasTrouble = ({ trouble }: Lane): boolean => trouble !== undefined;
 
-/** Why the servers should be asked about themselves. */
-export interface Worry {
-  /** Whether it is an outage yet. */
-  out: boolean;
-  kind: Outage['kind'];
-}
-
 /**
  * Tells from what happens to one shard's scripts when the database stopped doing work that it had been doing. The
- * rule is in docs/faults.md. Time is passed in.
+ * rule is in docs/faults.md. Time is passed in. Evidence comes in, and `suspected` and `report` go out: it calls nobody.
+ *
+ * | a lane is  | when                              | and goes on to                                                      |
+ * | ---------- | --------------------------------- | ------------------------------------------------------------------- |
+ * | working    | it has no `Trouble`               | in trouble, at a failure or a wait that is unusual for its script   |
+ * | in trouble | its `Trouble` has no `Outage` yet | out, once the evidence is enough; working, at any work or after a time |
+ * | out        | its `Trouble` reports an `Outage` | relieved, when a server is found; working, at the first work        |
+ * | relieved   | its `Trouble` has `reliefMs`      | out again, at new evidence; working, at the first work or after a time |
  */
 export class OutageWatch {
   /** When a server last answered. */
@@ -41,7 +41,8 @@ export class OutageWatch {
   unreachable = false;
   /** There is a second pool, and it has a replica to go to. */
   replicasServe = false;
-  worry: Worry | undefined;
+  /** As of the last look: the trouble that is an outage, or is grave enough to ask the server about. */
+  suspected: Trouble | undefined;
   private readonly changed = new Set<Outage>();
   private readonly reads = this.lane('reads');
   private readonly writes = this.lane('writes');
@@ -51,8 +52,8 @@ export class OutageWatch {
   /** The scripts that are meant for the replicas, wherever they run. */
   private readonly replicaReads = this.lane('reads');
   private readonly lanes = [this.writes, this.unsure, this.beats, this.reads, this.replicaReads];
-  private readonly habits = new Map<string, Habits>();
-  private readonly refused = new Set<Habits>();
+  private readonly baselines = new Map<string, Baseline>();
+  private readonly refused = new Set<Baseline>();
   /** What keeps the connections from being opened: no server, or none that may take writes. */
   private cutOffKind: Outage['kind'] = 'unreachable';
   private mixedUntilMs = Number.NEGATIVE_INFINITY;
@@ -73,12 +74,12 @@ export class OutageWatch {
 
   begin(work: Work, nowMs: number, forReplicas = false): Attempt {
     this.attend(nowMs);
-    let habits = this.habits.get(work.digest);
-    if (!habits) {
-      habits = new Habits();
-      this.habits.set(work.digest, habits);
+    let baseline = this.baselines.get(work.digest);
+    if (!baseline) {
+      baseline = new Baseline();
+      this.baselines.set(work.digest, baseline);
     }
-    return new Attempt(work, habits, forReplicas ? this.replicaReads : this.laneFor(work, habits), nowMs);
+    return new Attempt(work, baseline, forReplicas ? this.replicaReads : this.laneFor(work, baseline), nowMs);
   }
 
   /** A statement has succeeded. A write is done once it is committed, whatever its script goes on to do. */
@@ -90,7 +91,7 @@ export class OutageWatch {
     if (!attempt.uncommitted || inTransaction) return;
     attempt.uncommitted = false;
     attempt.wrote = true;
-    attempt.habits.wrote();
+    attempt.baseline.wrote();
     this.worked(this.writes, attempt, nowMs);
     this.worked(this.unsure, attempt, nowMs);
     this.worked(this.beats, attempt, nowMs);
@@ -111,19 +112,19 @@ export class OutageWatch {
   judge(attempt: Attempt, ok: boolean, nowMs: number): void {
     if (attempt.judged || attempt.answers === 0) return;
     attempt.judged = true;
-    const { habits, fault, work } = attempt;
+    const { baseline, fault, work } = attempt;
     const refusal = fault !== undefined && !attempt.onReplica && refusesWrites(fault, work.readOnly);
-    habits.triedToWrite ||= refusal;
+    baseline.triedToWrite ||= refusal;
     const lane = refusal && attempt.lane === this.reads ? this.unsure : attempt.lane;
     lane.ended(nowMs);
     // Some scripts catch an error every time.
-    if (fault && (!ok || refusal || habits.proven)) {
+    if (fault && (!ok || refusal || baseline.proven)) {
       this.bad(lane, attempt, fault, refusal, nowMs);
-      const lost = !ok && work !== BEAT && (habits.proven || refusal || this.unreachable || !fault.showsServer);
+      const lost = !ok && work !== BEAT && (baseline.proven || refusal || this.unreachable || !fault.showsServer);
       if (lost) this.lose(attempt.startMs);
       return;
     }
-    habits.proven ||= !fault;
+    baseline.proven ||= !fault;
     if (lane !== this.writes) this.worked(lane, attempt, nowMs);
     else if (!attempt.wrote) lane.idled(nowMs);
     this.learn(lane, attempt, false);
@@ -147,7 +148,7 @@ export class OutageWatch {
   look<T extends UnderWay>(underWay: T[], queued: boolean, nowMs: number): T[] {
     this.attend(nowMs);
     const overdue: T[] = [];
-    this.worry = undefined;
+    this.suspected = undefined;
     for (const lane of this.lanes) {
       const own = underWay.filter(({ attempt }) => !attempt.judged && attempt.lane === lane);
       const stall = weighWaiting(own, lane, this.awakeSinceMs, nowMs);
@@ -161,9 +162,9 @@ export class OutageWatch {
       }
       // A script does not cease to be a writer because its writes hang.
       if (lane === this.writes && lane.trouble?.outage)
-        for (const { attempt } of stall.witnesses) attempt.habits.wrote();
+        for (const { attempt } of stall.witnesses) attempt.baseline.wrote();
       lane.age(nowMs, this.returnedMs, stall.triedSinceMs);
-      if (lane !== this.replicaReads || !this.replicasServe) this.noteWorry(lane.trouble, stall.surprise, nowMs);
+      if (lane !== this.replicaReads || !this.replicasServe) this.noteSuspicion(lane.trouble, stall.surprise, nowMs);
     }
     return overdue;
   }
@@ -185,9 +186,9 @@ export class OutageWatch {
   /** The statements that have waited for so long that their server should be asked whether it is running them. */
   unanswered<T extends UnderWay>(underWay: T[], nowMs: number): T[] {
     const silent = nowMs - this.aliveMs >= 2 * UNANSWERED_MS;
-    return underWay.filter(({ attempt: { habits, sentMs }, waiting }) => {
+    return underWay.filter(({ attempt: { baseline, sentMs }, waiting }) => {
       const waitedMs = nowMs - Math.max(sentMs, this.awakeSinceMs);
-      return waiting && waitedMs >= UNANSWERED_MS && (silent || habits.isUnheardOf(waitedMs));
+      return waiting && waitedMs >= UNANSWERED_MS && (silent || baseline.isUnheardOf(waitedMs));
     });
   }
 
@@ -213,13 +214,13 @@ export class OutageWatch {
   /** A server has been found that takes work. */
   relieve(nowMs: number): void {
     this.refused.clear();
-    this.worry = undefined;
+    this.suspected = undefined;
     for (const lane of this.lanes) lane.relieve(nowMs);
   }
 
   /** Some hosts take writes, so one that refuses them is no proof of an outage. */
   expectMixed(nowMs: number): void {
-    this.mixedUntilMs = nowMs + SHORTEST_STALL_MS;
+    this.mixedUntilMs = nowMs + IDLE_LOOK_MS + ABSENT_MS;
   }
 
   /** With no connection left, a login has waited since this time. Says whether that is too long. */
@@ -240,10 +241,10 @@ export class OutageWatch {
     return new Lane(affects, (outage) => this.changed.add(outage));
   }
 
-  private laneFor(work: Work, habits: Habits): Lane {
+  private laneFor(work: Work, baseline: Baseline): Lane {
     if (work === BEAT) return this.beats;
-    if (work.onlyReads && !habits.triedToWrite) return this.reads;
-    return habits.changesRows ? this.writes : this.unsure;
+    if (work.onlyReads && !baseline.triedToWrite) return this.reads;
+    return baseline.changesRows ? this.writes : this.unsure;
   }
 
   private isCutOff(lane: Lane): boolean {
@@ -270,39 +271,39 @@ export class OutageWatch {
     this.relieve(nowMs);
   }
 
-  private worked(lane: Lane, { habits, host }: Attempt, nowMs: number): void {
+  private worked(lane: Lane, { baseline, host }: Attempt, nowMs: number): void {
     if (lane.trouble?.kinds.has('read_only')) {
       // A read-only server still fills temporary tables, and runs procedures that only read.
-      if (this.refused.size > 0 && !this.refused.has(habits)) return;
+      if (this.refused.size > 0 && !this.refused.has(baseline)) return;
       if (lane.trouble.reliefMs === undefined) this.mixedUntilMs = nowMs + MIXED_MS;
       this.refused.clear();
     }
-    if (lane.trouble) this.worry = undefined;
+    if (lane.trouble) this.suspected = undefined;
     lane.worked(nowMs, host);
   }
 
-  /** What an outage did to a script is not its habit. One slow script with nothing beside it may well be. */
-  private learn(lane: Lane, { work, habits, startMs, slowestMs }: Attempt, failed: boolean): void {
+  /** What an outage did to a script is not usual for it. One slow script with nothing beside it may well be. */
+  private learn(lane: Lane, { work, baseline, startMs, slowestMs }: Attempt, failed: boolean): void {
     const held = lane.outAfter(startMs) && (failed || lane.past?.wide || lane.past?.kinds.size !== 1);
     // A beat has no reason to be slow, and with no other beside it, a slow one in its past would hide the next.
-    if (!held) habits.learn(failed, work === BEAT ? 0 : slowestMs);
+    if (!held) baseline.learn(failed, work === BEAT ? 0 : slowestMs);
   }
 
   private bad(lane: Lane, attempt: Attempt, fault: Fault, refusal: boolean, nowMs: number): void {
-    const { habits, faultSentMs } = attempt;
+    const { baseline, faultSentMs } = attempt;
     // What was sent before the latest good sign says nothing about the time since.
     const reliefMs = lane.trouble?.outage && lane.trouble.reliefMs;
     const outdated = faultSentMs < (reliefMs ?? lane.workedMs);
     const straggler = outdated && (reliefMs !== undefined || (!lane.trouble && lane.outAfter(faultSentMs)));
-    if (straggler || !(habits.proven || refusal)) {
+    if (straggler || !(baseline.proven || refusal)) {
       this.learn(lane, attempt, true);
       return;
     }
     const own = refusal ? 'read_only' : fault.code === 'timeout' ? 'stalled' : 'failing';
     const cause = own === 'stalled' ? `${attempt.work.name} got no answer` : fault.describe();
     const trouble = lane.against(this.isCutOff(lane) ? this.cutOffKind : own, cause, faultSentMs, nowMs, this.lost);
-    const surprise = habits.fail(attempt.slowestMs, own === 'stalled');
-    trouble.failers.add(habits);
+    const surprise = baseline.fail(attempt.slowestMs, own === 'stalled');
+    trouble.failers.add(baseline);
     trouble.wide ||= trouble.failingSinceMs !== undefined;
     trouble.failingSinceMs ??= nowMs;
     if (outdated) return;
@@ -312,7 +313,7 @@ export class OutageWatch {
       this.declare(lane, trouble);
     if (refusal && trouble.outage) {
       trouble.standing = true;
-      this.refused.add(habits);
+      this.refused.add(baseline);
     }
   }
 
@@ -348,9 +349,9 @@ export class OutageWatch {
     this.claimed = this.lost;
   }
 
-  private noteWorry(trouble: Trouble | undefined, stallSurprise: number, nowMs: number): void {
-    if (!trouble || trouble.reliefMs !== undefined || this.worry?.out) return;
+  private noteSuspicion(trouble: Trouble | undefined, stallSurprise: number, nowMs: number): void {
+    if (!trouble || trouble.reliefMs !== undefined || this.suspected?.outage) return;
     const doubt = nowMs - trouble.firstMs >= DOUBT.ms && trouble.surprise + stallSurprise >= DOUBT.surprise;
-    if (trouble.outage || doubt) this.worry = { out: trouble.outage !== undefined, kind: trouble.kind };
+    if (trouble.outage || doubt) this.suspected = trouble;
   }
 }

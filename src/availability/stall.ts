@@ -1,5 +1,5 @@
 import type { UnderWay } from './attempt.js';
-import type { Habits } from './habits.js';
+import type { Baseline } from './baseline.js';
 import type { Lane } from './lane.js';
 
 /** A wait counts as evidence once at most one execution in five has had as long a one. */
@@ -35,27 +35,27 @@ export function weighWaiting<T extends UnderWay>(
     triedSinceMs: Number.MAX_VALUE,
   };
   // A statement that was already slow while others were answered is no witness. It shows that its script can be slow.
-  const laggards = new Map<Habits, number>();
-  const others = underWay.filter(({ attempt: { habits, sentMs }, waiting }) => {
-    const lags = waiting && habits.isUnheardOf(workedMs - Math.max(sentMs, awakeSinceMs));
-    if (lags) laggards.set(habits, (laggards.get(habits) ?? 0) + 1);
+  const laggards = new Map<Baseline, number>();
+  const others = underWay.filter(({ attempt: { baseline, sentMs }, waiting }) => {
+    const lags = waiting && baseline.isUnheardOf(workedMs - Math.max(sentMs, awakeSinceMs));
+    if (lags) laggards.set(baseline, (laggards.get(baseline) ?? 0) + 1);
     return !lags;
   });
   // Each witness makes the next of its script less surprising.
   const slow = new Map(laggards);
   for (const one of others) {
     const { attempt, waiting } = one;
-    const { habits, sentMs, startMs } = attempt;
+    const { baseline, sentMs, startMs } = attempt;
     if (startMs >= workedMs) stall.triedSinceMs = Math.min(stall.triedSinceMs, startMs);
-    if (!waiting || !habits.proven || stall.surprise > ENOUGH) continue;
+    if (!waiting || !baseline.proven || stall.surprise > ENOUGH) continue;
     const sinceMs = Math.max(sentMs, workedMs);
     const waitedMs = nowMs - Math.max(sinceMs, awakeSinceMs);
-    if (habits.wait(waitedMs, laggards.get(habits) ?? 0) < LEAST_SURPRISE) continue;
-    const beside = slow.get(habits) ?? 0;
-    slow.set(habits, beside + 1);
+    if (baseline.wait(waitedMs, laggards.get(baseline) ?? 0) < LEAST_SURPRISE) continue;
+    const beside = slow.get(baseline) ?? 0;
+    slow.set(baseline, beside + 1);
     stall.witnesses.push(one);
     // The more have ended meanwhile, the likelier it is that one is slow.
-    stall.surprise += Math.max(0, habits.wait(waitedMs, beside) - Math.log(idleEnds + 1));
+    stall.surprise += Math.max(0, baseline.wait(waitedMs, beside) - Math.log(idleEnds + 1));
     if (sinceMs < stall.sinceMs) Object.assign(stall, { script: attempt.work.name, sinceMs, waitedMs });
   }
   return stall;

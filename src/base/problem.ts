@@ -40,7 +40,7 @@ export function problemsOf(error: unknown, where?: string): Problem[] {
 }
 
 export function describeProblem({ message, where, excerpt, hint }: Problem): string {
-  const lines = [where ? `${where}: ${message}` : message];
+  const lines = [printable(where ? `${where}: ${message}` : message)];
   if (excerpt) {
     const from = Math.max(0, excerpt.column - 80);
     lines.push(`  ${oneLine(excerpt.text.slice(from, from + 110))}`, `  ${' '.repeat(excerpt.column - from)}^`);
@@ -65,6 +65,11 @@ export function onceEach(warn: (problem: Problem) => void): (problem: Problem) =
 /** Text from a server or a file name, unable to break a log line or steer a terminal. */
 export function oneLine(text: string): string {
   return text.replace(/\p{Cc}/gu, ' ');
+}
+
+/** The same for a file that may be shown with `cat`: line breaks and tabs stay, and no two texts become one. */
+export function printable(text: string): string {
+  return text.replace(/[^\P{Cc}\n\t]/gu, (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`);
 }
 
 /** The known word that this one is a slip of the hand from, or the start of. */

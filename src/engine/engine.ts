@@ -1,19 +1,22 @@
 import { performance } from 'node:perf_hooks';
-import { OutageWatch } from '../availability/outage-watch.js';
+import { LOOK_EVERY_MS, OutageWatch } from '../availability/outage-watch.js';
 import type { Problem } from '../base/problem.js';
 import type { Settings } from '../config/settings.js';
-import type { Share } from '../pace/pace.js';
+import { Connection } from '../db/session/connection.js';
+import { portion, type Share } from '../pace/pace.js';
+import { surviveStrayErrors } from '../scripting/stray-errors.js';
 import type { Interval } from '../stats/interval.js';
 import { Counters } from '../workload/values/value.js';
 import { isTraffic, mayWrite, type Workload } from '../workload/workload.js';
+import { Timer } from './clock/timer.js';
 import { Dispatcher } from './dispatcher.js';
-import { missingTablesHint } from './hints.js';
+import { Heartbeat } from './drill/heartbeat.js';
+import type { Execution } from './execution.js';
 import { Ledger } from './ledger.js';
-import type { Pools } from './pools.js';
+import { Outcomes } from './outcomes.js';
+import { type OnConnection, Pools } from './pools.js';
 import { lengthMs, Schedule } from './schedule.js';
 import { monotonicMs, type Opened, type Shard, type ShardListener, type ShardPlan, type Start } from './shard.js';
-import { surviveStrayErrors } from './stray-errors.js';
-import { Timer } from './timer.js';
 
 /** What is due longer ago than this is dropped, not sent: a burst after a suspend would be no application's traffic. */
 const MAX_LAG_MS = 2000;
@@ -38,9 +41,12 @@ export class Engine implements Shard {
   private readonly schedule: Schedule;
   private readonly dispatcher: Dispatcher;
   private readonly pools: Pools;
+  private readonly outcomes: Outcomes;
+  /** The first shard of a machine has it. */
+  private readonly heartbeat: Heartbeat | undefined;
   private readonly timer = new Timer({
     nowMs: () => this.nowMs(),
-    idle: () => this.dispatcher.idle,
+    idle: () => this.dispatcher.runningCount === 0 && !Connection.anyBusy && !this.pools.short,
     ring: () => this.tick(),
   });
   /** The start of the run on `performance.now()`'s clock. */
@@ -50,6 +56,7 @@ export class Engine implements Shard {
   private closedMs: number | undefined;
   /** Once scripts have stopped coming due: when the next one would have. */
   private dueUntilMs: number | undefined;
+  private lookedMs = 0;
   private workedMs = 0;
   private restMs = 0;
 
@@ -66,19 +73,15 @@ export class Engine implements Shard {
     this.ledger.labels.add(workload.scripts.filter(isTraffic));
     const warn = (problem: Problem): void => listener.warning(problem);
     const parts = { ledger: this.ledger, outages: this.outages, nowMs: () => this.nowMs(), warn, note: listener.note };
-    this.dispatcher = new Dispatcher(plan, workload.defines, parts, {
+    this.pools = new Pools(plan, parts, (connection, from) => this.dispatcher.offer(connection, from));
+    this.outcomes = new Outcomes(settings, workload, parts, (execution, nowMs) => this.ended(execution, nowMs));
+    this.dispatcher = new Dispatcher(this.pools, this.outcomes, portion(settings.maxQueue, share), {
+      nowMs: parts.nowMs,
       admitUnpaced: (nowMs) => this.phase === 'running' && nowMs < this.endMs && this.schedule.admitUnpaced(nowMs),
-      deadline: (atMs) => this.timer.ringBy(atMs),
-      ended: (nowMs, wasLast) => {
-        if (wasLast && (this.phase !== 'running' || this.schedule.remaining <= 0)) this.timer.ringBy(nowMs);
-        else this.timer.glance(nowMs);
-      },
-      statementFailed: ({ code }) => {
-        const hint = missingTablesHint(workload, code);
-        if (hint) warn(hint);
-      },
+      changed: (nowMs) => this.timer.ringBy(Math.min(this.dispatcher.nextCutOffMs, nowMs + LOOK_EVERY_MS)),
     });
-    this.pools = this.dispatcher.pools;
+    if (settings.heartbeatMs && share.index < settings.shard.count)
+      this.heartbeat = new Heartbeat(settings.heartbeatMs, this.pools, parts);
     if (settings.heartbeatMs || mayWrite(workload.scripts)) this.pools.writer.steering.expectWrites();
     this.schedule = new Schedule(settings, workload.scripts, share, {
       due: (script, random, dueMs) => this.dispatcher.due(script, random, dueMs),
@@ -89,7 +92,7 @@ export class Engine implements Shard {
 
   async open(): Promise<Opened> {
     const opened = await this.pools.open(this.settings);
-    const error = opened.error || this.phase !== 'opening' ? undefined : await this.dispatcher.heartbeat?.open();
+    const error = opened.error || this.phase !== 'opening' ? undefined : await this.heartbeat?.open();
     if (!opened.error && !error && this.phase === 'opening') this.pools.watch();
     if (!error || this.phase !== 'opening') return opened;
     return { ...opened, error: { code: error.code, message: error.message, of: 'heartbeat' } };
@@ -100,7 +103,7 @@ export class Engine implements Shard {
     this.originMs = originMs + (performance.now() - monotonicMs());
     this.workedMs = this.workedSoFarMs();
     const skipped = this.schedule.join(Math.min(joinMs, this.endMs));
-    this.dispatcher.context.counters = new Counters(
+    this.outcomes.counters = new Counters(
       this.share,
       skipped + (this.settings.unpaced ? Math.ceil(joinMs) * UNPACED_MOST_PER_MS : 0),
       this.settings.after,
@@ -108,7 +111,8 @@ export class Engine implements Shard {
     this.outages.aliveMs = joinMs;
     this.ledger.interval.startMs = joinMs;
     this.phase = 'running';
-    this.dispatcher.heartbeat?.start();
+    this.heartbeat?.start();
+    this.look(this.nowMs());
     this.tick();
     this.chooseClock();
   }
@@ -127,7 +131,7 @@ export class Engine implements Shard {
     if (this.phase !== 'running') return;
     const nowMs = this.nowMs();
     this.admit(nowMs);
-    this.dispatcher.context.defines = workload.defines;
+    this.outcomes.workload = workload;
     if (mayWrite(workload.scripts)) this.pools.writer.steering.expectWrites();
     this.ledger.labels.add(workload.scripts.filter(isTraffic));
     this.schedule.useScripts(workload.scripts, nowMs);
@@ -154,15 +158,16 @@ export class Engine implements Shard {
     const { pools, dispatcher } = this;
     this.chooseClock();
     const hosts = pools.describeHosts(this.ledger.interval.hosts);
-    const overdue = this.phase === 'opening' || this.phase === 'closed' ? 0 : dispatcher.look(nowMs);
+    const overdue = this.phase === 'opening' || this.phase === 'closed' ? 0 : this.look(nowMs);
     const workedMs = this.workedSoFarMs();
     const gauges = {
       targetQpm: this.phase === 'running' ? this.schedule.targetQpm(nowMs) : 0,
-      ...dispatcher.counts,
+      running: dispatcher.runningCount,
+      waiting: dispatcher.waitingCount,
       ...pools.gauges(),
-      beats: dispatcher.heartbeat?.collect(hosts, nowMs),
+      beats: this.heartbeat?.collect(hosts, nowMs),
       dueUntilMs: this.dueUntilMs ?? (this.phase === 'running' ? this.schedule.nextDueMs(nowMs) : 0),
-      sequences: this.phase === 'closed' ? dispatcher.context.counters.sequences : undefined,
+      sequences: this.phase === 'closed' ? this.outcomes.counters.sequences : undefined,
       overdue,
       outages: new Map(this.outages.report().map((outage) => [outage.id, outage])),
       workingMs: nowMs > 0 ? workedMs - this.workedMs : 0,
@@ -173,6 +178,31 @@ export class Engine implements Shard {
 
   private nowMs(): number {
     return Math.max(0, performance.now() - this.originMs);
+  }
+
+  /** Only a script, a beat or a login that is under way can be overdue, and with no trouble, no script that is younger than one look. */
+  private get nextLookMs(): number {
+    const { first } = this.dispatcher.running;
+    const watchful = this.heartbeat !== undefined || this.pools.short || (first !== undefined && this.outages.troubled);
+    return Math.max(this.lookedMs, watchful ? 0 : (first?.startMs ?? Number.POSITIVE_INFINITY)) + LOOK_EVERY_MS;
+  }
+
+  /** Has what is under way weighed as evidence. Gives the number of scripts that are overdue. */
+  private look(nowMs: number): number {
+    const { dispatcher, outages } = this;
+    const underWay: OnConnection[] = this.heartbeat?.underWay ? [this.heartbeat.underWay] : [];
+    for (let execution = dispatcher.running.first; execution; execution = execution.next) underWay.push(execution);
+    const overdue = outages.look(underWay, dispatcher.waitingCount > 0, nowMs);
+    this.lookedMs = nowMs;
+    this.pools.askAbout(overdue, outages.unanswered(underWay, nowMs));
+    return overdue.length;
+  }
+
+  private ended(execution: Execution, nowMs: number): void {
+    this.dispatcher.takeBack(execution, nowMs);
+    const isOver = this.phase !== 'running' || this.schedule.remaining <= 0;
+    if (isOver && this.dispatcher.runningCount === 0) this.timer.ringBy(nowMs);
+    else this.timer.glance(nowMs);
   }
 
   private workedSoFarMs(): number {
@@ -190,28 +220,28 @@ export class Engine implements Shard {
     if (this.phase === 'closed') return;
     const nowMs = this.nowMs();
     const { dispatcher, schedule, pools } = this;
-    if (nowMs >= dispatcher.nextLookMs) dispatcher.look(nowMs);
+    if (nowMs >= this.nextLookMs) this.look(nowMs);
     if (this.phase === 'running') {
       this.admit(nowMs);
       if (this.settings.unpaced) for (const { pool } of pools.all) pool.offerIdle();
       if (nowMs >= this.endMs && schedule.wakeMs >= this.endMs) this.drain(nowMs, LAST_CALL_MS);
     }
     dispatcher.dropOverdue(nowMs);
-    if (this.phase === 'draining' && !dispatcher.anyWaiting) for (const { pool } of pools.all) pool.windDown();
+    if (this.phase === 'draining' && dispatcher.waitingCount === 0) for (const { pool } of pools.all) pool.windDown();
     // After a suspend, the replies that came in time have yet to be read.
     if (!this.timer.overslept(nowMs, MAX_LAG_MS)) dispatcher.cutOffOverdue(nowMs);
-    const empty = !dispatcher.anyWaiting && dispatcher.runningSinceMs === undefined;
+    const empty = dispatcher.waitingCount + dispatcher.runningCount === 0;
     if (empty && (this.phase === 'draining' || schedule.remaining <= 0)) {
       this.close(nowMs);
       return;
     }
-    const restMs = nowMs + (dispatcher.serverIsDown ? DOWN_TICK_MS : this.restMs);
+    const restMs = nowMs + (pools.serverIsDown ? DOWN_TICK_MS : this.restMs);
     this.timer.ringBy(
       Math.min(
         this.phase === 'running' ? Math.min(Math.max(schedule.wakeMs, restMs), this.endMs) : Number.POSITIVE_INFINITY,
         Math.max(dispatcher.nextDropMs, restMs),
         dispatcher.nextCutOffMs,
-        dispatcher.nextLookMs,
+        this.nextLookMs,
       ),
     );
   }
@@ -239,11 +269,11 @@ export class Engine implements Shard {
   }
 
   private close(nowMs: number): void {
-    if (this.originMs !== Number.POSITIVE_INFINITY) this.dispatcher.look(nowMs);
+    if (this.originMs !== Number.POSITIVE_INFINITY) this.look(nowMs);
     if (this.phase === 'running') this.dueUntilMs = this.schedule.nextDueMs(nowMs);
     this.phase = 'closed';
     this.closedMs = nowMs;
     this.timer.close();
-    this.pools.close(this.dispatcher.heartbeat?.finish()).then(() => this.listener.done(), this.listener.crashed);
+    this.pools.close(this.heartbeat?.finish()).then(() => this.listener.done(), this.listener.crashed);
   }
 }

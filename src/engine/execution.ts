@@ -9,11 +9,11 @@ import type { Connection, PreparedHandler } from '../db/session/connection.js';
 import { queryCommand, useCommand } from '../db/wire/commands.js';
 import { SqlError } from '../db/wire/errors.js';
 import { QueryTemplate } from '../db/wire/template.js';
+import { runProgram } from '../scripting/run-program.js';
+import { type Effect, xaStepsOf } from '../sql/effects.js';
 import { type Action, Cursor } from '../workload/cursor.js';
-import { type Effect, xaStepsOf } from '../workload/effects.js';
 import type { Query, Script } from '../workload/script.js';
 import { type Counters, toNumber } from '../workload/values/value.js';
-import { runProgram } from './javascript.js';
 import { SessionChanges } from './session-changes.js';
 
 /** What a script runs in: a paced run, a stage, or `versus`. */
@@ -123,11 +123,10 @@ export class Execution implements Queued<Execution>, PreparedHandler {
   /** Notes what a statement may leave behind. `write` gives it as it is about to be sent. */
   sending(effects: readonly Effect[], write?: () => string): void {
     if (effects.length === 0) return;
-    const { backslashEscapes } = this.connection.session;
     const xa = write && effects.some(({ kind }) => kind === 'xa');
     this.effects = effects;
     this.changes ??= new SessionChanges();
-    this.changes.sending(effects, xa ? xaStepsOf(write(), this.script.encoding, backslashEscapes) : undefined);
+    this.changes.sending(effects, xa ? xaStepsOf(write(), this.script.encoding, this.connection.dialect) : undefined);
   }
 
   answered(error: SqlError | undefined): void {

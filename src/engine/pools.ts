@@ -1,9 +1,11 @@
+import type { UnderWay } from '../availability/attempt.js';
 import { forReaders, hasReaders, type Settings } from '../config/settings.js';
 import { endpointsOf } from '../db/connect/endpoints.js';
 import { Servers } from '../db/connect/servers.js';
 import { doubtsAbout } from '../db/hosts/doubts.js';
 import { Monitor } from '../db/hosts/monitor.js';
 import { candidatesOf, objection } from '../db/hosts/placement.js';
+import { answers } from '../db/hosts/standing.js';
 import type { Connection } from '../db/session/connection.js';
 import { portion, type Share } from '../pace/pace.js';
 import { chiefRole, type Hosts, hostOf } from '../stats/hosts.js';
@@ -12,6 +14,8 @@ import type { Script } from '../workload/script.js';
 import type { ShardParts } from './parts.js';
 import type { Opened, ShardPlan } from './shard.js';
 import { ShardPool } from './shard-pool.js';
+
+export type OnConnection = UnderWay & { connection: Connection };
 
 /** A shard's pools, the writer's and perhaps one for reads, and the monitor of their hosts. */
 export class Pools {
@@ -56,6 +60,26 @@ export class Pools {
     return this.all.some(({ pool }) => pool.openCount < pool.size && !pool.windingDown);
   }
 
+  /** Whether there is no server, so that scripts can only queue. */
+  get serverIsDown(): boolean {
+    return this.parts.outages.unreachable && this.all.every(({ pool }) => pool.openCount === 0);
+  }
+
+  /** Has the hosts asked about the statements that are overdue as evidence, and about those that get no answer at all. */
+  askAbout(overdue: OnConnection[], unanswered: OnConnection[]): void {
+    for (const { steering, role } of this.all) {
+      const own = (all: OnConnection[]): OnConnection[] =>
+        all.filter(({ attempt }) => attempt.onReplica === (role === 'reader'));
+      if (role === 'writer') steering.actOn(own(overdue).map(({ connection }) => connection));
+      const silent = own(unanswered);
+      if (silent[0])
+        steering.probe(
+          silent.map(({ connection }) => connection),
+          silent[0].attempt.sentMs,
+        );
+    }
+  }
+
   meantFor({ on }: Script): ShardPool {
     return on === 'reader' && this.readers ? this.readers : this.writer;
   }
@@ -84,7 +108,9 @@ export class Pools {
     for (const { steering } of this.all) {
       const { names, writes } = steering.needs();
       const { homes } = steering.placer;
-      for (const name of steering.spread ? names : names.slice(0, names.indexOf(homes[0] ?? ''))) {
+      // Users expect a failover list to skip a host that is down, but not one that answers.
+      const passed = names.slice(0, names.indexOf(homes[0] ?? '')).filter((name) => answers(monitor.stateOf(name)));
+      for (const name of steering.spread ? names : passed) {
         const why = objection(monitor.stateOf(name), monitor.hosts, writes);
         if (why) this.parts.warn({ message: `${name} is left out for now: it ${why}` });
       }

@@ -1,7 +1,7 @@
 import type { Connection } from '../db/session/connection.js';
 import { rollBackPrepared } from '../db/session/xa.js';
 import { isNotReady, type SqlError } from '../db/wire/errors.js';
-import type { Effect, XaStep } from '../workload/effects.js';
+import type { Effect, XaStep } from '../sql/effects.js';
 
 /** XAER_DUPID: another session has a transaction of that name. */
 const NAME_TAKEN = '1440';

@@ -83,7 +83,6 @@ export class ShardPool {
   /** Takes back the connection of a script that has ended. */
   takeBack(execution: Execution): void {
     const { connection } = execution;
-    if (++connection.uses === this.settings.reconnectEvery) connection.retiring ??= 'reconnect';
     if (connection.lost) this.giveUp(execution, 'lost');
     else if (needsCleanUp(execution, this.settings)) this.cleanUp(execution);
     else this.release(connection);
@@ -125,7 +124,7 @@ export class ShardPool {
 
   private release(connection: Connection): void {
     connection.session.forgetScript();
-    this.pool.release(connection);
+    this.pool.release(connection, true);
   }
 
   private giveUp({ connection, changes }: Execution, reason: CloseReason, inMidScript = false): void {
@@ -135,7 +134,7 @@ export class ShardPool {
   }
 
   private async serverVariables(): Promise<Record<string, string>> {
-    const connection = this.pool.take();
+    const connection = this.pool.takeWhere(() => true);
     if (!connection) return {};
     return this.servers.mainVariables(connection).finally(() => this.pool.release(connection));
   }

@@ -87,7 +87,7 @@ export class Steering {
     this.place = place;
     if (!this.parts.outages.anyOngoing) this.slowestLoginMs = Math.max(this.slowestLoginMs, tookMs);
     else if (!this.spread && before?.host === place.host && before.server !== place.server) {
-      const stays = (other: Connection): boolean => !other.retiring && placeOf(other) === before.server;
+      const stays = (other: Connection): boolean => !this.placer.isRetiring(other) && placeOf(other) === before.server;
       if (!this.db.pool.connections().some(stays))
         this.tell({ from: place.host, to: place.host, why: `${place.host} leads to another server` });
     }
@@ -101,7 +101,7 @@ export class Steering {
   /** A refused write is acted on at once, outage or not. */
   statementFailed(connection: Connection, error: SqlError, scriptIsReadOnly: boolean): void {
     this.lockErrors = metLock(error);
-    if (connection.lost || connection.retiring || this.plan.role !== 'writer') return;
+    if (connection.lost || this.placer.isRetiring(connection) || this.plan.role !== 'writer') return;
     if (!refusesWrites(error, scriptIsReadOnly)) return;
     this.expectWrites();
     if (this.spread) return void this.db.monitor.ask(connection.endpoint.name);
@@ -110,14 +110,15 @@ export class Steering {
   }
 
   /** Has the host in use asked about itself, if the outages call for that. */
-  actOnWorry(stuck: Connection[]): void {
+  actOn(stuck: Connection[]): void {
     const { outages, nowMs } = this.parts;
     const { pool, monitor } = this.db;
     const waitedMs = pool.openCount === 0 ? pool.loginWaitedMs : undefined;
     this.stuck = stuck;
+    if (this.placer.placement.hosts.length > 1) outages.expectMixed(nowMs());
     this.loginHangs = waitedMs !== undefined && outages.loginWaits(nowMs() - waitedMs, this.slowestLoginMs, nowMs());
-    monitor.hurried = outages.worry?.out === true;
-    if (this.worry()) this.inquireSoon();
+    monitor.hurried = outages.suspected?.outage !== undefined;
+    if (this.trouble()) this.inquireSoon();
   }
 
   /** These statements have had no answer since that time. Only a new connection tells slow ones from a dead server or line. */
@@ -145,23 +146,26 @@ export class Steering {
       outages.probed(result instanceof Error ? result : undefined, sinceMs, startMs, nowMs());
     if (result !== true) return;
     const { guest } = this.placer;
-    if (guest?.endpoint.name === host) guest.retiring ??= 'lost';
+    if (guest?.endpoint.name === host) this.placer.retire(guest, 'lost');
     outages.explain('it has those sessions as idle or gone', false);
     const why = 'statements got no answer, and the server has their sessions as idle or gone';
     note({ text: `replacing the connections to ${host}, which a firewall or NAT may have forgotten: ${why}` });
   }
 
   /** What is wrong, and whether it is sure enough to move for. */
-  private worry(): { kind: Complaint['kind']; out: boolean } | undefined {
+  private trouble(): { kind: Complaint['kind']; isOutage: boolean } | undefined {
     const { refusing } = this.placer;
     const { pool } = this.db;
     for (const connection of refusing) if (connection.lost) refusing.delete(connection);
     if (this.closed || this.spread || pool.windingDown) return undefined;
-    if (refusing.size > 0) return { kind: 'read_only', out: true };
-    const { worry } = this.parts.outages;
+    if (refusing.size > 0) return { kind: 'read_only', isOutage: true };
+    const { suspected } = this.parts.outages;
     // Where logins are refused, the pool or the monitor is already trying.
-    if (!worry || (pool.openCount === 0 && !this.loginHangs)) return undefined;
-    return { kind: worry.kind === 'unreachable' ? 'stalled' : worry.kind, out: worry.out };
+    if (!suspected || (pool.openCount === 0 && !this.loginHangs)) return undefined;
+    return {
+      kind: suspected.kind === 'unreachable' ? 'stalled' : suspected.kind,
+      isOutage: suspected.outage !== undefined,
+    };
   }
 
   /** With no host to move to, the cost is about one login a second. */
@@ -179,20 +183,20 @@ export class Steering {
 
   private async inquire(): Promise<void> {
     const [home] = this.placer.homes;
-    const answer = this.worry() && home ? await this.db.monitor.examine(home, this.stuck) : undefined;
+    const answer = this.trouble() && home ? await this.db.monitor.examine(home, this.stuck) : undefined;
     if (answer && home === this.placer.homes[0]) {
       this.explain(answer, home as string);
       this.reconsider(answer instanceof Error ? undefined : answer);
     }
     if (!answer || answer instanceof Error) await this.askPeers(home);
     this.inquiry = undefined;
-    if (this.worry()) this.inquireSoon();
+    if (this.trouble()) this.inquireSoon();
   }
 
   /** A Galera node that does not answer holds up its whole cluster, unless it is only connsim that cannot reach it. */
   private async askPeers(home: string | undefined): Promise<void> {
     const { monitor } = this.db;
-    const view = home && this.worry()?.kind === 'stalled' ? monitor.stateOf(home).facts?.view : undefined;
+    const view = home && this.trouble()?.kind === 'stalled' ? monitor.stateOf(home).facts?.view : undefined;
     const peers = monitor.hosts.filter(
       ({ name, contact, facts }) => view && name !== home && contact === 'up' && facts?.view === view,
     );
@@ -219,10 +223,10 @@ export class Steering {
     if (this.closed) return;
     const { placer, lockErrors, episode } = this;
     const { outages, nowMs, note } = this.parts;
-    const worry = this.worry();
-    const complaint = worry?.out
+    const trouble = this.trouble();
+    const complaint = trouble?.isOutage
       ? {
-          kind: worry.kind,
+          kind: trouble.kind,
           lockErrors,
           troubled: this.troubled(),
           tried: episode.tried,
@@ -238,7 +242,6 @@ export class Steering {
     // To go back to a server that was left though it seemed well would be to go in circles.
     if (move && sessions) for (const place of complaint?.troubled ?? []) episode.tried.add(place);
     if (hosts.length > 0 && (this.spread ? !hadHost : why)) outages.relieve(nowMs());
-    if (hosts.length > 1) outages.expectMixed(nowMs());
     if (wait && wait !== this.toldWait) note({ text: wait });
     if (wait || !outages.anyOngoing) this.toldWait = wait;
   }

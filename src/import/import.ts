@@ -1,16 +1,16 @@
 import { badInput } from '../base/problem.js';
 import { formatNumber } from '../base/units.js';
+import { decoded } from '../sql/literals.js';
 import type { OnProgress } from './logs/lines.js';
 import { describeLogs, type LogFacts, readLogs } from './logs/log.js';
+import { SecretNames } from './names/secret-names.js';
 import { type DraftStep, draftOf } from './scripts/draft.js';
 import { checkFolder, writeFolder } from './scripts/folder.js';
 import { Keys } from './scripts/keys.js';
 import { render, scriptName } from './scripts/render.js';
 import { Secrets } from './scripts/secrets.js';
-import { REASONS, type Reason } from './sql/classify.js';
-import { decoded } from './sql/literals.js';
-import { SecretNames } from './sql/secret-names.js';
 import { Catalogue, stepsOf, type Tally } from './traffic/catalogue.js';
+import { REASONS, type Reason } from './traffic/classify.js';
 import { Sessions } from './traffic/sessions.js';
 
 /** Also what `--json` prints. */

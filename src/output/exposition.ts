@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import { printable } from '../base/problem.js';
 import type { Chore } from '../base/spare-time.js';
 
 const client = createRequire(import.meta.url)('prom-client') as typeof import('prom-client');
@@ -52,7 +53,8 @@ function linesOf({ name, type }: Family, labels: LabelSet): { metricName?: strin
 /** With no labels, the family's own two lines. */
 async function word(family: Family, labels: LabelSet | undefined): Promise<Wording> {
   const { name, type, help } = family;
-  const values = labels ? linesOf(family, labels).map((line) => ({ ...line, value: 0 })) : [];
+  const shown = Object.entries(labels ?? {}).map(([label, value]) => [label, printable(String(value))]);
+  const values = labels ? linesOf(family, Object.fromEntries(shown)).map((line) => ({ ...line, value: 0 })) : [];
   const registry = new client.Registry();
   registry.registerMetric({ name, get: () => ({ name, type, help, values }) } as never);
   const text = await registry.getSingleMetricAsString(name);

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { packaged } from '../base/package.js';
+import { printable } from '../base/problem.js';
 
 export interface Page {
   html: string;
@@ -10,7 +11,12 @@ export interface Page {
 }
 
 export function escapeHtml(text: string): string {
-  return text.replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`);
+  return printable(text).replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`);
+}
+
+/** JSON leaves `<`, which could end its element, and the control characters from 127 up as they are. */
+function inScript(json: string): string {
+  return json.replace(/[<\p{Cc}]/gu, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
 function library(name: string): string {
@@ -40,7 +46,7 @@ export function page(title: string, body: string, entry: string, data: unknown =
 </head>
 <body>
 ${body}
-<script type="application/json" id="data">${JSON.stringify(data).replaceAll('<', '\\u003c')}</script>
+<script type="application/json" id="data">${inScript(JSON.stringify(data))}</script>
 <script type="module">${script}</script>
 </body>
 </html>

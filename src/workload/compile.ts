@@ -3,12 +3,12 @@ import { dirname, isAbsolute, join } from 'node:path';
 import type { Literal } from '../base/literal.js';
 import { badInput, didYouMean, type Problem, problemsOf } from '../base/problem.js';
 import { parseDurationMs } from '../base/units.js';
-import { onlyReads } from './access.js';
+import { AFTER_LABEL } from '../sql/blocks.js';
+import type { Piece } from '../sql/split.js';
+import type { Statement } from '../sql/statement.js';
 import { isProgram } from './discover.js';
-import { effectsOf } from './effects.js';
 import type { Let, Query, Repeat, Script, Step } from './script.js';
 import type { ScriptFile } from './script-file.js';
-import type { Piece, Statement } from './split.js';
 import type { DataFiles } from './values/data-files.js';
 import { mostDraws, parseExpression, unquoted } from './values/expression.js';
 import { rowOf } from './values/generators.js';
@@ -29,10 +29,23 @@ export function compile(file: ScriptFile, surroundings: Surroundings): Script {
   return new Compiler(file, surroundings).compile();
 }
 
+/** A script's values by name. A column of a CSV file is also found in another letter case, as a table's column is. */
+class Names extends Map<string, Expression> {
+  override get(name: string): Expression | undefined {
+    return super.get(name) ?? super.get(`*${name.toLowerCase()}`);
+  }
+
+  allowAnyCase(name: string): void {
+    const key = `*${name.toLowerCase()}`;
+    // Two columns that differ only in case are found by their exact names.
+    this.set(key, (this.has(key) ? undefined : this.get(name)) as Expression);
+  }
+}
+
 class Compiler {
   private readonly script: Script;
-  private names: Map<string, Expression>;
-  private readonly loops: { start: number; draws: number; namesOutside: Map<string, Expression> }[] = [];
+  private names: Names;
+  private readonly loops: { start: number; draws: number; namesOutside: Names }[] = [];
   private readonly said = new Set<string>();
   private slots = 0;
 
@@ -53,7 +66,7 @@ class Compiler {
       placed: false,
       readOnly: false,
     };
-    this.names = new Map([...surroundings.defines].map(([key, value]) => [key, constant(value)]));
+    this.names = new Names([...surroundings.defines].map(([key, value]) => [key, constant(value)]));
   }
 
   compile(): Script {
@@ -168,8 +181,10 @@ class Compiler {
     const slot = this.slots++;
     const expression = { draw: rowOf(table, verb.toLowerCase() === 'next', this.draws) };
     this.script.steps.push({ kind: 'let', line, name: `row of ${file}`, source, slot, expression });
-    for (const [name, cellAt] of table.named())
+    for (const [name, cellAt] of table.named()) {
       this.name(name, { draw: (scope) => cellAt(scope.slots[slot] as number) });
+      this.names.allowAnyCase(name);
+    }
   }
 
   private sleep(text: string, line: number): void {
@@ -199,7 +214,7 @@ class Compiler {
     };
     steps.push(step);
     this.loops.push(loop);
-    this.names = new Map(this.names);
+    this.names = new Names(this.names);
     try {
       step.count = this.expression(source, `line ${line}`);
       loop.draws *= mostDraws(step.count, Number.MAX_SAFE_INTEGER);
@@ -251,29 +266,32 @@ class Compiler {
   }
 
   private query(statement: Statement): Query {
-    const { line, sql, code } = statement;
-    if (/\bREAD\s+ONLY\b|\b(tx|transaction)_read_only\s*:?=/i.test(code)) this.script.readOnly = true;
-    this.script.onlyReads &&= onlyReads(code);
-    const preparable = /^[\s(]*(SELECT|INSERT|UPDATE|DELETE|REPLACE|WITH|CALL|DO)\b/i.test(code) && !/[;?]/.test(code);
-    return { kind: 'query', line, sql, template: this.template(statement), effects: effectsOf(statement), preparable };
+    const { line, sql, effects, preparable } = statement;
+    this.script.readOnly ||= statement.readOnly;
+    this.script.onlyReads &&= statement.onlyReads;
+    return { kind: 'query', line, sql, template: this.template(statement), effects, preparable };
   }
 
-  private template({ sql, code }: Statement): Query['template'] {
+  private template({ sql, placeholders }: Statement): Query['template'] {
     if (this.names.size === 0) return undefined;
     const texts: string[] = [];
     const gaps: Expression[] = [];
     let from = 0;
-    for (const { 0: whole, 1: name = '', index } of code.matchAll(/:([a-z_]\w*)/gi)) {
+    for (const { name, at } of placeholders) {
       const gap = this.names.get(name);
       if (gap) {
-        texts.push(sql.slice(from, index));
+        texts.push(sql.slice(from, at));
         gaps.push(gap);
-        from = index + whole.length;
-      } else if (this.said.has('let') && !/^(new|old|begin|loop|while|repeat|for)$/i.test(name)) {
+        from = at + 1 + name.length;
+      } else if (this.said.has('let') && !/^(new|old)$/i.test(name) && !AFTER_LABEL.has(name.toUpperCase())) {
         // Those words follow a label's colon, or are a trigger's rows in Oracle mode.
         throw badInput(
           `no let or define is named '${name}'`,
-          `${didYouMean(name, [...this.names.keys()], (near) => `:${near}`)}Declare it with -- connsim: let ${name} = …`,
+          `${didYouMean(
+            name,
+            [...this.names.keys()].filter((key) => key[0] !== '*'),
+            (near) => `:${near}`,
+          )}Declare it with -- connsim: let ${name} = …`,
         );
       }
     }

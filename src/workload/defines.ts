@@ -1,6 +1,6 @@
 import { type Literal, numberFrom } from '../base/literal.js';
 import { didYouMean, type Problem } from '../base/problem.js';
-import type { Piece } from './split.js';
+import type { Piece } from '../sql/split.js';
 import { unquoted } from './values/expression.js';
 
 /** The constants that any file declares, with the overrides of `--define`. */

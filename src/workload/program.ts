@@ -1,10 +1,10 @@
 import { statSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import { badInput, messageOf } from '../base/problem.js';
-import type { ScriptApi } from './api.js';
-import { directiveIn, type Piece } from './split.js';
+import { directiveIn, type Piece } from '../sql/split.js';
 
-export type Program = (api: ScriptApi) => unknown;
+/** `scripting/` knows what it is called with. */
+export type Program = (api: never) => unknown;
 
 export function programDirectives(text: string): Piece[] {
   return text.split('\n').flatMap((line, index) => {

@@ -13,16 +13,16 @@ import {
   withoutMark,
 } from '../base/text.js';
 import { formatNumber, MEGABYTE } from '../base/units.js';
+import { type Piece, type Source, split } from '../sql/split.js';
+import { reachesServer, speaksOfBytes } from '../sql/statement.js';
 import { isProgram } from './discover.js';
 import { programDirectives } from './program.js';
 import type { Script } from './script.js';
-import { type Piece, type Source, split } from './split.js';
 
 const MAX_SCRIPT_BYTES = 64 * MEGABYTE;
 const MAX_SOURCED = 1000;
-const NAMES_A_CHARACTER_SET = /\b(SET\s+NAMES|charset)\s+'?\w/i;
-/** What a dump has and typed text has not: its marks, control characters, and the bytes that Windows-1252 leaves free. */
-const SIGNS_OF_BINARY = /\b_binary\s*'|^\/\*(!40\d{3} |M!999999)|\\0|[^\t-\r -\x80\x82-\x8c\x8e\x91-\x9c\x9e-\xff]/im;
+/** Typed text has no control characters, and none of the bytes that Windows-1252 leaves free. */
+const NO_TEXT = /[^\t-\r -\x80\x82-\x8c\x8e\x91-\x9c\x9e-\xff]/;
 
 export interface ScriptFile {
   name: string;
@@ -128,7 +128,7 @@ class ScriptReader {
     const inTextOf = (text: string): string => (this.undecoded ? Buffer.from(text).toString('latin1') : text);
     if (encoding.startsWith('utf')) return inTextOf(decodeText(bytes, encoding).text);
     const raw = withoutMark(bytes).toString('latin1');
-    const meant = !this.characterSet.startsWith('utf8') || NAMES_A_CHARACTER_SET.test(raw) || SIGNS_OF_BINARY.test(raw);
+    const meant = !this.characterSet.startsWith('utf8') || NO_TEXT.test(raw) || speaksOfBytes(raw);
     if (!meant) {
       if (encoding === 'windows-1252') return inTextOf(this.asText(bytes, file));
       const line = lineWithStray(raw, file);
@@ -150,10 +150,8 @@ class ScriptReader {
 /** The first statement with a byte that is not UTF-8 outside its comments. */
 function lineWithStray(raw: string, file: string): number | undefined {
   try {
-    return split(unixLines(raw), file, { undecoded: true }).find((piece) => {
-      if (piece.kind === 'statement') for (const at of straysIn(piece.sql)) if (piece.code[at] !== ' ') return true;
-      return false;
-    })?.line;
+    const pieces = split(unixLines(raw), file, { undecoded: true });
+    return pieces.find((piece) => piece.kind === 'statement' && reachesServer(piece, straysIn(piece.sql)))?.line;
   } catch (error) {
     // The pass that follows reports it, if it is still a fault there.
     problemsOf(error);

@@ -1,4 +1,4 @@
-import type { Effect } from './effects.js';
+import type { Effect } from '../sql/effects.js';
 import type { Program } from './program.js';
 import type { Expression } from './values/value.js';
 

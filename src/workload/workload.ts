@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path';
 import type { Literal } from '../base/literal.js';
 import { badInput, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
 import { MEGABYTE } from '../base/units.js';
+import { hasNoBreakSpace } from '../sql/statement.js';
 import { compile } from './compile.js';
 import { collectDefines } from './defines.js';
 import { findScripts, isProgram, workloadDirectory } from './discover.js';
@@ -121,7 +122,7 @@ function readScripts(
 }
 
 function noBreakSpaceIn({ path, pieces, encoding }: ScriptFile): Problem[] {
-  const pasted = pieces.find((piece) => piece.kind === 'statement' && piece.code.includes('\u00a0'));
+  const pasted = pieces.find((piece) => piece.kind === 'statement' && hasNoBreakSpace(piece));
   if (!pasted || encoding !== 'utf8') return [];
   const message = 'this statement has a no-break space outside quotes, which a server does not take for a space';
   return [{ where: pasted.where ?? `${path}:${pasted.line}`, message, hint: 'Replace it with a plain space.' }];

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { split } from '../../dist/workload/split.js';
+import { split } from '../../dist/sql/split.js';
 import { ROOT } from '../../scripts/tools.js';
 
 export const sampleFile = (name) => readFileSync(join(ROOT, 'test/cases/scripts', name));

@@ -1,5 +1,7 @@
 import { formatSeconds, LONGEST_TIMER_MS } from '../../base/units.js';
 import type { Settings } from '../../config/settings.js';
+import { type Effect, effectsOf } from '../../sql/effects.js';
+import { lex } from '../../sql/tokens.js';
 import { Connection } from '../session/connection.js';
 import { identify, learnCharacterSets, onWriterBehindProxy, show } from '../session/identity.js';
 import { asSqlError } from '../wire/driver.js';
@@ -87,8 +89,9 @@ export class Servers {
       await connection.request(initCommand).catch((error: SqlError) => {
         throw new SqlError(error.code, `init-command failed: ${error.message}`);
       });
-      const unreported = session.reportsCharacterSets ? /collation_connection/i : /names|char|collation/i;
-      if (unreported.test(initCommand)) await learnCharacterSets(connection);
+      const isUnreported = (effect: Effect): boolean =>
+        effect.kind === 'charset' && !(effect.reportable && session.reportsCharacterSets);
+      if (effectsOf(lex(initCommand)).some(isUnreported)) await learnCharacterSets(connection);
     }
     session.markFresh();
   }

@@ -21,15 +21,16 @@ export async function replaceDeadConnections(
   const dead = await deadAmong(unanswered, host, monitor);
   if (dead instanceof Error) return dead;
   if (dead.length === 0 || pool.windingDown) return false;
-  // Their sessions would stay on the server, with their locks, until wait_timeout.
-  const giveUp = (connection: Connection): void =>
-    killer.abandon(connection, true, `the connection to ${host} was dead`);
+  const giveUp = (connection: Connection): void => {
+    // Its session would stay on the server, with its locks, until wait_timeout.
+    killer.kill(connection);
+    killer.abandon(connection, false, `the connection to ${host} was dead`);
+  };
   // Those that were retiring are left over from the last time, and say nothing of the newer ones.
-  const others = dead.every(({ retiring }) => retiring)
-    ? []
-    : pool.connections().filter(({ endpoint }) => endpoint.name === host);
+  const isNews = !dead.every((connection) => pool.isRetiring(connection));
+  const others = pool.connections().filter(({ endpoint }) => isNews && endpoint.name === host);
+  for (const connection of [...dead, ...others.filter((one) => pool.isIdle(one))]) giveUp(connection);
   for (const connection of others) pool.retire(connection, 'lost');
-  for (const connection of [...dead, ...others.filter(({ idle }) => idle)]) giveUp(connection);
   // A statement that is really running is left alone.
   const running = others.filter(({ busy }) => busy);
   const more = running.length > 0 ? await deadAmong(running, host, monitor) : [];

@@ -56,13 +56,13 @@ export class Killer {
     }
   }
 
-  /** Gives a connection up at once, since its script may never end. Where the server answers, its session goes too. */
+  /** Gives a connection up at once, since its script may never end. Where the server answers, its statement is ended too. */
   abandon(
     connection: Connection,
     serverAnswers: boolean,
     why = `connsim gave up waiting for ${connection.endpoint.name}`,
   ): void {
-    if (serverAnswers && !connection.lost) this.kill(connection);
+    if (serverAnswers && connection.busy) this.kill(connection);
     connection.fail(new SqlError('connection_lost', why));
   }
 

@@ -7,7 +7,7 @@ import { placeOf } from '../session/identity.js';
 import { isConnectionLimit, type SqlError } from '../wire/errors.js';
 import type { Endpoint } from '../wire/link.js';
 import type { Killer } from './killer.js';
-import type { Pool } from './pool.js';
+import type { CloseReason, Pool } from './pool.js';
 
 /** A host that has refused one of the pool's connections is not given more for this long. */
 const SHUN_MS = 3000;
@@ -43,6 +43,7 @@ export class Placer {
   /** The connections that `connect` has given or is opening, by host. */
   private readonly load = new Map<string, number>();
   private readonly refusedMs = new Map<string, number>();
+  private retiredGuest: Connection | undefined;
   private surveying: Promise<void> | undefined;
   private watching = false;
   private restarts = 0;
@@ -85,6 +86,16 @@ export class Placer {
   connections(): Connection[] {
     const { guest, pool } = this;
     return guest && !guest.lost ? [...pool.connections(), guest] : pool.connections();
+  }
+
+  /** Has a connection replaced once it is free. The guest's owner has to see to that itself. */
+  retire(connection: Connection, reason: CloseReason): void {
+    if (connection === this.guest) this.retiredGuest = connection;
+    else this.pool.retire(connection, reason);
+  }
+
+  isRetiring(connection: Connection): boolean {
+    return connection === this.retiredGuest || this.pool.isRetiring(connection);
   }
 
   /** The only way to a connection that may write. Rejects with a `SqlError`, also when no host may take it. */
@@ -173,7 +184,7 @@ export class Placer {
     const silent = contact === 'silent' || (contact === 'down' && error?.code === 'connect_timeout');
     const own = this.connections().filter(({ endpoint }) => endpoint.name === name);
     for (const connection of own) {
-      pool.retire(connection, barred || this.refusing.has(connection) ? 'read_only' : 'failover');
+      this.retire(connection, barred || this.refusing.has(connection) ? 'read_only' : 'failover');
       this.refusing.delete(connection);
       if (silent || complaint?.kind === 'stalled') killer.abandon(connection, !silent);
     }
@@ -189,7 +200,7 @@ export class Placer {
     for (const connection of this.connections()) {
       const own = placeOf(connection);
       if (!this.refusing.has(connection) && (own === place || !complaint?.troubled.has(own))) continue;
-      this.pool.retire(connection, complaint?.kind === 'read_only' ? 'read_only' : 'failover');
+      this.retire(connection, complaint?.kind === 'read_only' ? 'read_only' : 'failover');
       if (complaint?.kind === 'stalled') this.killer.abandon(connection, false);
     }
     this.refusing.clear();
@@ -204,10 +215,10 @@ export class Placer {
     const counts = hosts.map((name) => pool.countOn(name));
     if (Math.max(...counts) - Math.min(...counts) < 2 || pool.windingDown || pool.openCount < pool.size) return;
     const all = pool.connections();
-    if (all.some(({ retiring }) => retiring)) return;
+    if (all.some((connection) => pool.isRetiring(connection))) return;
     const shares = hosts.map((name) => {
       const own = all.filter(({ endpoint }) => endpoint.name === name);
-      return { count: own.length, own: own.sort((a, b) => Number(a.idle) - Number(b.idle)) };
+      return { count: own.length, own: own.sort((a, b) => Number(pool.isIdle(a)) - Number(pool.isIdle(b))) };
     });
     for (;;) {
       shares.sort((a, b) => b.count - a.count);

@@ -1,8 +1,8 @@
+import genericPool from 'generic-pool';
 import { LONGEST_TIMER_MS } from '../../base/units.js';
 import type { Settings } from '../../config/settings.js';
 import type { Connection } from '../session/connection.js';
 import { type ConnectionSource, Dialer, type DialListener } from './dialer.js';
-import { createStock, type Stock } from './stock.js';
 
 export const CLOSE_REASONS = [
   'lost',
@@ -18,8 +18,8 @@ export const CLOSE_REASONS = [
 ] as const;
 export type CloseReason = (typeof CLOSE_REASONS)[number];
 
-/** generic-pool goes one call deeper for each unfit connection that it passes over in lending. */
-const MOST_PASSED_OVER = 100;
+/** generic-pool cannot be resized, so it gets a limit that is never reached, and the size is kept here. */
+const MOST_ENTRIES = 2 ** 30;
 
 export interface PoolListener extends DialListener {
   /** A connection is free. Says whether it was taken. */
@@ -28,27 +28,37 @@ export interface PoolListener extends DialListener {
 }
 
 /**
- * A fixed number of connections. generic-pool holds the idle ones, lends, validates and evicts them, and replaces
- * those that go. Only a connection that comes free while a script waits passes it by.
+ * One place in the pool, which generic-pool lends out. It has no call to take one idle resource out of its line, so an
+ * entry stays in that line while its connection is replaced. One that is lent meanwhile is held until it has a new one.
  */
+class Entry {
+  connection: Connection | undefined;
+  /** Whether its connection is free for a script. */
+  idle = false;
+  /** Whether generic-pool has lent it out. */
+  lent = false;
+  /** The scripts that its connection has served, the reason to replace that once it is free, and its lifetime. */
+  uses = 0;
+  retiring: CloseReason | undefined;
+  timer: NodeJS.Timeout | undefined;
+}
+
+/** A fixed number of connections. generic-pool lends the idle ones. One that comes free while a script waits passes it by. */
 export class Pool {
   size = 0;
+  idleCount = 0;
   /** No script will begin any more, so a connection that goes is not replaced. */
   windingDown = false;
-  private readonly stock: Stock<Connection>;
+  private readonly line: genericPool.Pool<Entry>;
   private readonly dialer: Dialer;
-  /** Every open connection, with the timer of its lifetime. */
-  private readonly held = new Map<Connection, NodeJS.Timeout | undefined>();
-  /** Idle connections that are lost or retired, until generic-pool evicts them. */
-  private readonly unfit = new Set<Connection>();
-  /** Those of the open ones that are not lost, by their host's name. */
+  private readonly entries = new Map<Connection, Entry>();
+  private readonly vacant: Entry[] = [];
+  /** The open connections that are not lost, by their host's name. */
   private readonly byHost = new Map<string, Set<Connection>>();
   private readonly closing = new Set<Promise<void>>();
-  /** generic-pool's calls for a new connection that have no place yet. */
-  private readonly wanted: ((connection: Connection) => void)[] = [];
+  private made = 0;
   private dialling = 0;
-  /** Until then every new connection is offered, which tells the listener how far the opening is. */
-  private wasFull = false;
+  private borrowing = 0;
 
   constructor(
     source: ConnectionSource,
@@ -56,25 +66,20 @@ export class Pool {
     private readonly listener: PoolListener,
   ) {
     this.dialer = new Dialer(source, listener);
-    this.stock = createStock<Connection>(
-      {
-        create: (deliver) => {
-          this.wanted.push(deliver);
-          this.dialWanted();
-        },
-        validate: (connection) => connection.retiring === undefined,
-        destroy: (connection) => this.destroy(connection),
-      },
-      settings.poolOrder === 'fifo',
+    const create = async (): Promise<Entry> => {
+      const entry = new Entry();
+      this.vacant.push(entry);
+      this.made++;
+      return entry;
+    };
+    this.line = genericPool.createPool(
+      { create, destroy: async () => {} },
+      { max: MOST_ENTRIES, fifo: settings.poolOrder === 'fifo' },
     );
   }
 
   get openCount(): number {
-    return this.held.size - this.unfit.size;
-  }
-
-  get idleCount(): number {
-    return this.stock.available - this.unfit.size;
+    return this.entries.size;
   }
 
   /** How long the oldest login that is under way has taken. */
@@ -87,64 +92,102 @@ export class Pool {
   }
 
   connections(): Connection[] {
-    return [...this.held.keys()];
+    return [...this.entries.keys()];
+  }
+
+  isIdle(connection: Connection): boolean {
+    return this.entries.get(connection)?.idle === true;
+  }
+
+  isRetiring(connection: Connection): boolean {
+    return this.entries.get(connection)?.retiring !== undefined;
   }
 
   /** Busy connections are never taken from their scripts: a smaller pool closes them as they come free. */
   resize(size: number): void {
     this.size = size;
-    for (const connection of this.held.keys()) {
-      if (this.openCount <= size) break;
-      if (connection.idle) this.retire(connection, 'resize');
+    for (const [connection, { idle }] of this.entries)
+      if (idle && this.openCount > size) this.discard(connection, 'resize');
+    // generic-pool makes an entry only for a request that those in its line cannot meet.
+    while (this.made < size) {
+      void this.line.acquire().then((entry) => {
+        entry.lent = true;
+        if (entry.idle) this.release(this.claim(entry));
+      });
     }
     this.refill();
   }
 
-  /** An idle connection, in the order that `--pool-order` names. */
-  take(): Connection | undefined {
-    if (this.idleCount === 0) return undefined;
-    if (this.unfit.size > MOST_PASSED_OVER) this.stock.evictInvalid();
-    const connection = this.stock.lend();
-    connection.idle = false;
-    return connection;
+  /**
+   * Says whether a connection is idle. If so, the taker gets the one that `--pool-order` names, before any other event
+   * is handled. It gets none if that has been closed or taken meanwhile, with no other left.
+   */
+  borrow(taker: (connection: Connection | undefined) => void): boolean {
+    if (this.idleCount <= this.borrowing || this.line.available === 0) return false;
+    this.borrowing++;
+    void this.line.acquire().then((entry) => {
+      this.borrowing--;
+      entry.lent = true;
+      if (entry.idle) taker(this.claim(entry));
+      else if (!this.borrow(taker)) taker(undefined);
+    });
+    return true;
   }
 
+  /** An idle connection for connsim's own use, out of turn. */
   takeWhere(wanted: (connection: Connection) => boolean): Connection | undefined {
-    const others: Connection[] = [];
-    let connection = this.take();
-    for (; connection && !wanted(connection); connection = this.take()) others.push(connection);
-    for (const other of others) this.release(other);
-    return connection;
+    for (const [connection, entry] of this.entries) if (entry.idle && wanted(connection)) return this.claim(entry);
+    return undefined;
   }
 
-  /** Offers each idle connection to the listener again. */
+  /** Offers the idle connections to the listener again, until it wants no more. */
   offerIdle(): void {
-    for (let left = this.idleCount; left > 0; left--) this.release(this.take() as Connection);
+    for (const entry of this.entries.values()) {
+      if (this.idleCount <= this.borrowing) return;
+      if (!entry.idle) continue;
+      this.release(this.claim(entry));
+      if (entry.idle) return;
+    }
   }
 
-  release(connection: Connection): void {
-    if (connection.lost) this.discard(connection, 'lost');
-    else if (connection.retiring) this.discard(connection, connection.retiring as CloseReason);
-    else if (this.openCount > this.size) this.discard(connection, 'resize');
+  /** `served` says that it has run a script. */
+  release(connection: Connection, served = false): void {
+    const entry = this.entries.get(connection);
+    if (!entry) return;
+    if (served && ++entry.uses === this.settings.reconnectEvery) entry.retiring ??= 'reconnect';
+    const reason = entry.retiring ?? (connection.lost ? 'lost' : this.openCount > this.size ? 'resize' : undefined);
+    if (reason) this.discard(connection, reason);
     else if (!this.listener.offer(connection)) {
-      connection.idle = true;
-      void this.stock.release(connection);
+      entry.idle = true;
+      this.idleCount++;
+      if (entry.lent) void this.line.release(entry);
+      entry.lent = false;
     }
   }
 
   /** Replaces a connection: at once if it is idle, or else when it comes free. */
   retire(connection: Connection, reason: CloseReason): void {
-    connection.retiring ??= reason;
-    if (!connection.idle || this.unfit.has(connection)) return;
-    // Connections that go together cost one pass over the idle ones.
-    if (this.unfit.add(connection).size === 1) setImmediate(() => this.stock.evictInvalid());
+    const entry = this.entries.get(connection);
+    if (entry?.idle) this.discard(connection, reason);
+    else if (entry) entry.retiring ??= reason;
   }
 
-  /** Closes a connection that is on loan. */
+  /** Closes a connection now. Its place comes free once it is gone, so the server never sees more than the pool's size. */
   discard(connection: Connection, reason: CloseReason): void {
-    if (!this.stock.isBorrowedResource(connection)) return;
-    if (reason !== 'lost' || !connection.retiring) connection.retiring = reason;
-    void this.stock.destroy(connection);
+    const entry = this.entries.get(connection);
+    if (!entry) return;
+    if (entry.idle) this.claim(entry);
+    clearTimeout(entry.timer);
+    this.entries.delete(connection);
+    this.byHost.get(connection.endpoint.name)?.delete(connection);
+    this.listener.closed(reason === 'lost' ? (entry.retiring ?? reason) : reason);
+    connection.onLost = entry.connection = undefined;
+    const gone = connection.close().then(() => {
+      this.closing.delete(gone);
+      this.vacant.push(entry);
+      this.refill();
+    });
+    this.closing.add(gone);
   }
 
   /** There is a server again, so the connections that are missing need wait no longer. */
@@ -154,72 +197,42 @@ export class Pool {
 
   windDown(): void {
     this.windingDown = true;
-    this.stock.setSize(0, this.size);
     this.dialer.close();
   }
 
   async close(): Promise<void> {
     this.windDown();
-    for (const connection of this.connections()) {
-      this.retire(connection, 'stop');
-      this.discard(connection, 'stop');
-    }
-    this.stock.evictInvalid();
+    for (const connection of this.connections()) this.discard(connection, 'stop');
     await Promise.all(this.closing);
   }
 
-  private refill(): void {
-    if (!this.windingDown) this.stock.setSize(this.size, this.size);
-    this.dialWanted();
+  private claim(entry: Entry): Connection {
+    entry.idle = false;
+    this.idleCount--;
+    return entry.connection as Connection;
   }
 
-  /** A place comes free only once its connection is gone, so the server never sees more than the pool's size. */
-  private dialWanted(): void {
-    while (this.wanted.length > 0 && this.dialling + this.held.size + this.closing.size < this.size) {
-      const deliver = this.wanted.pop() as (connection: Connection) => void;
+  private refill(): void {
+    while (!this.windingDown && this.dialling + this.openCount + this.closing.size < this.size) {
       this.dialling++;
       void this.dialer.dial().then((connection) => {
         this.dialling--;
-        this.adopt(connection);
-        deliver(connection);
-        if (connection.lost) this.retire(connection, 'lost');
-        // Beside other idle ones nothing waits for it, and an offer would send the oldest of those to the back unused.
-        else if (this.idleCount === 1 || this.openCount > this.size || !this.wasFull)
-          this.release(this.take() as Connection);
-        this.wasFull ||= this.openCount === this.size;
+        this.adopt(connection, this.vacant.pop() as Entry);
       });
     }
   }
 
-  private adopt(connection: Connection): void {
-    const { maxLifetimeMs } = this.settings;
+  private adopt(connection: Connection, entry: Entry): void {
     // The jitter keeps connections that were opened together from ending together.
-    const lifetimeMs = Math.min((maxLifetimeMs ?? 0) * (1 - 0.2 * Math.random()), LONGEST_TIMER_MS);
-    this.held.set(
-      connection,
-      lifetimeMs ? setTimeout(() => this.retire(connection, 'lifetime'), lifetimeMs) : undefined,
-    );
-    connection.idle = true;
+    const lifetimeMs = Math.min((this.settings.maxLifetimeMs ?? 0) * (1 - 0.2 * Math.random()), LONGEST_TIMER_MS);
+    const timer = lifetimeMs ? setTimeout(() => this.retire(connection, 'lifetime'), lifetimeMs) : undefined;
+    this.entries.set(connection, Object.assign(entry, { connection, uses: 0, retiring: undefined, timer }));
     const alike = this.byHost.get(connection.endpoint.name) ?? new Set();
-    this.byHost.set(connection.endpoint.name, connection.lost ? alike : alike.add(connection));
+    this.byHost.set(connection.endpoint.name, alike.add(connection));
     connection.onLost = () => {
       alike.delete(connection);
       this.retire(connection, 'lost');
     };
-  }
-
-  private destroy(connection: Connection): void {
-    clearTimeout(this.held.get(connection));
-    this.held.delete(connection);
-    this.byHost.get(connection.endpoint.name)?.delete(connection);
-    this.unfit.delete(connection);
-    connection.idle = false;
-    connection.onLost = undefined;
-    this.listener.closed(connection.retiring as CloseReason);
-    const gone = connection.close().then(() => {
-      this.closing.delete(gone);
-      this.refill();
-    });
-    this.closing.add(gone);
+    this.release(connection);
   }
 }

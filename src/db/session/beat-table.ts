@@ -9,8 +9,8 @@ const CREATE = `CREATE TABLE IF NOT EXISTS ${BEAT_TABLE} (
 ) ENGINE=InnoDB COMMENT='Beats of connsim --heartbeat. Safe to drop while no run is live.'`;
 
 /**
- * One run's rows in the heartbeat's table. A stint is an unbroken series of beats, and its row holds the number of the
- * last. A server that applies an old stint late so never touches the row of a new one. All of it rejects with a `SqlError`.
+ * One run's rows in the heartbeat's table. A series is an unbroken run of beats. Its row, whose column `stint` has its number, holds the number of the
+ * last. A server that applies an old series late therefore never touches the row of a new one. All of it rejects with a `SqlError`.
  */
 export class BeatTable {
   private readonly run = `'${randomUUID()}'`;
@@ -23,11 +23,11 @@ export class BeatTable {
   }
 
   /** Says whether the beat was written. It is not if the server lacks the one before. */
-  async write(connection: Connection, stint: number, beat: number): Promise<boolean> {
+  async write(connection: Connection, series: number, beat: number): Promise<boolean> {
     const sql =
       beat === 1
-        ? `INSERT INTO ${BEAT_TABLE} VALUES (${this.run}, ${stint}, 1)`
-        : `UPDATE ${BEAT_TABLE} SET beat = ${beat} WHERE run = ${this.run} AND stint = ${stint} AND beat = ${beat - 1}`;
+        ? `INSERT INTO ${BEAT_TABLE} VALUES (${this.run}, ${series}, 1)`
+        : `UPDATE ${BEAT_TABLE} SET beat = ${beat} WHERE run = ${this.run} AND stint = ${series} AND beat = ${beat - 1}`;
     await connection.request(sql).catch(async (error: SqlError) => {
       if (error.code !== NO_TABLE) throw error;
       await connection.request(CREATE);
@@ -36,7 +36,7 @@ export class BeatTable {
     return connection.reader.changedRows;
   }
 
-  /** The last beat of each stint. */
+  /** The last beat of each series. */
   async read(connection: Connection): Promise<Map<number, number>> {
     const rows = await connection
       .rows(`SELECT stint, beat FROM ${BEAT_TABLE} WHERE run = ${this.run}`)
@@ -44,7 +44,7 @@ export class BeatTable {
     return new Map(rows.map(({ stint, beat }) => [Number(stint), Number(beat)]));
   }
 
-  /** Removes the rows of the stints before this one, but for those that are named. */
+  /** Removes the rows of the series before this one, but for those that are named. */
   async remove(connection: Connection, before: number, spared: number[] = []): Promise<void> {
     const but = spared.length > 0 ? ` AND stint NOT IN (${spared})` : '';
     await connection.request(`DELETE FROM ${BEAT_TABLE} WHERE run = ${this.run} AND stint < ${before}${but}`);

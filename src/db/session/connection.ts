@@ -2,6 +2,7 @@ import type { FieldPacket, QueryOptions } from 'mysql2';
 import type { Literal } from '../../base/literal.js';
 import { messageOf } from '../../base/problem.js';
 import { deferred, within } from '../../base/waiting.js';
+import { type Dialect, dialectOf } from '../../sql/lex.js';
 import * as wire from '../wire/commands.js';
 import { asSqlError, collationOf, type Driver, type Handshake } from '../wire/driver.js';
 import { endsConnection, SqlError } from '../wire/errors.js';
@@ -61,11 +62,6 @@ export class Connection implements Receiver {
   identity: Identity | undefined;
   /** Whether the character set of the handshake has to be given again by `SET NAMES`. */
   needsNames = false;
-  /** Kept by the pool: whether it lies there, its loan, the scripts served, and the reason to replace it once it is free. */
-  idle = false;
-  loan: unknown;
-  uses = 0;
-  retiring: string | undefined;
   /** How often bytes have arrived. */
   reads = 0;
   private readonly driver: Driver;
@@ -103,6 +99,11 @@ export class Connection implements Receiver {
 
   static get anyBusy(): boolean {
     return busyCount > 0;
+  }
+
+  /** How its server reads SQL, as far as that is known. */
+  get dialect(): Dialect {
+    return dialectOf(this.version, this.session.backslashEscapes);
   }
 
   get id(): number {

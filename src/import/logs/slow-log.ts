@@ -1,4 +1,4 @@
-import { Tokens } from '../sql/tokens.js';
+import { endsInString } from '../../sql/statement.js';
 import { extended, type Listener, type LogFormat, secondsOf, tellStatement, unquotedName } from './entry.js';
 import { detached, type Ending, MAX_STATEMENT_BYTES } from './lines.js';
 
@@ -43,10 +43,7 @@ export class SlowLog implements LogFormat {
     if (this.terminated || this.sql === undefined || this.sql.length > MAX_STATEMENT_BYTES) return true;
     // A second header rules out a string that merely holds one.
     if (/\n# Query_time: \d/.test(this.sql)) return true;
-    const tokens = new Tokens(this.sql);
-    for (let token = tokens.next(); token; token = tokens.next())
-      if (token.kind === 'broken') return !/^['"]/.test(token.text);
-    return true;
+    return !endsInString(this.sql);
   }
 
   private close(whole: boolean): void {

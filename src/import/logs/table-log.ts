@@ -1,7 +1,10 @@
-import { CONTROLS } from '../sql/literals.js';
+import { Cells, type CsvForm } from '../../base/csv.js';
+import { CONTROLS } from '../../sql/literals.js';
 import { type Listener, type LogFormat, secondsOf, tellCommand, tellStatement } from './entry.js';
 import { detached, type Ending, MAX_STATEMENT_BYTES } from './lines.js';
 
+const BATCH_BYTES = 64 * 1024;
+const MAX_ROW_BYTES = 2 * MAX_STATEMENT_BYTES;
 const SLOW_COLUMNS =
   'start_time user_host query_time lock_time rows_sent rows_examined db last_insert_id insert_id server_id sql_text thread_id';
 const GENERAL_COLUMNS = 'event_time user_host thread_id server_id command_type argument';
@@ -16,15 +19,12 @@ const COMMAND =
  */
 export class TableLog implements LogFormat {
   readonly name: LogFormat['name'];
-  private cells: string[] = [];
-  private cell = '';
-  private quoted = false;
-  private bytes = 0;
+  /** The lines that have not been read as rows yet. The last row waits, since it may go on or be cut off. */
+  private text = '';
+  private readAtLength = 0;
   /** The rest of a row that is too long is passed over. */
   private lost = false;
-  /** A row waits for the next line, since the file may be cut off in it. */
-  private last: { cells: string[]; closed: boolean } | undefined;
-  private readonly special: RegExp;
+  private readonly form: CsvForm;
 
   /** If this is the first line of such an export. */
   static at(line: string, listener: Listener): TableLog | undefined {
@@ -44,69 +44,56 @@ export class TableLog implements LogFormat {
   private constructor(
     private readonly listener: Listener,
     private readonly columns: string[],
-    private readonly separator: string,
+    separator: string,
     backslashes: boolean,
   ) {
     this.name = columns.includes('sql_text') ? 'slow' : 'general';
-    this.special = new RegExp(`["${separator}${backslashes ? '\\\\' : ''}]`, 'g');
+    this.form = { separator: separator.charCodeAt(0), escapes: backslashes ? CONTROLS : undefined };
   }
 
   line(line: string): void {
-    if (this.last) this.row(this.last.cells);
-    this.last = undefined;
     if (this.lost && !ROW_START.test(line)) return;
     this.lost = false;
-    this.bytes += line.length + 1;
-    if (this.bytes > 2 * MAX_STATEMENT_BYTES) {
+    this.text += `${line}\n`;
+    if (this.text.length < this.readAtLength) return;
+    this.readAllButLast();
+    this.lost = this.text.length > MAX_ROW_BYTES;
+    if (this.lost) {
       this.listener.passOver('long');
-      this.lost = true;
-      this.reset();
-    } else if (this.scan(line)) {
-      this.last = { cells: [...this.cells, this.cell], closed: /"\r?$/.test(line) };
-      this.reset();
-    } else this.cell += '\n';
+      this.text = '';
+    }
+    // Doubling keeps a row of many lines from being read again and again.
+    this.readAtLength = Math.min(BATCH_BYTES + 2 * this.text.length, MAX_ROW_BYTES + 1);
   }
 
   end(ending: Ending): boolean {
-    const { last, columns } = this;
+    const { columns } = this;
+    const last = this.readAllButLast();
     // With no line end, the text is whole if a quote or another cell follows it.
-    const followed =
-      last &&
-      (last.closed || last.cells.length > Math.max(columns.indexOf('sql_text'), columns.indexOf('argument')) + 1);
-    const whole = this.bytes === 0 && (ending === 'whole' || followed === true);
-    if (last && whole) this.row(last.cells);
-    this.last = undefined;
-    this.reset();
+    const textAt = Math.max(columns.indexOf('sql_text'), columns.indexOf('argument'));
+    const followed = last !== undefined && (/"\r?\n$/.test(this.text.slice(-3)) || last.length > textAt + 1);
+    const whole = (last !== undefined || this.text === '') && (ending === 'whole' || followed);
+    if (last && whole) this.row(last);
+    this.text = '';
     return whole;
   }
 
-  private reset(): void {
-    Object.assign(this, { cells: [], cell: '', quoted: false, bytes: 0 });
-  }
-
-  /** Says whether the line ends its row. */
-  private scan(line: string): boolean {
-    const { special } = this;
-    for (let at = 0; ; ) {
-      special.lastIndex = at;
-      const found = special.exec(line)?.index;
-      if (found === undefined) {
-        this.cell += this.quoted ? line.slice(at) : line.slice(at).replace(/\r$/, '');
-        return !this.quoted;
+  /** Gives the cells of the last row, unless that ends inside quotes. */
+  private readAllButLast(): string[] | undefined {
+    const bytes = Buffer.from(this.text, 'latin1');
+    const cells = new Cells(bytes.length, 'latin1');
+    let from = 0;
+    let last: string[] | undefined;
+    cells.read(bytes, this.form, (row, _line, nextAt) => {
+      if (nextAt >= bytes.length) last = cells.row(row);
+      else {
+        this.row(cells.row(row));
+        from = nextAt;
       }
-      this.cell += line.slice(at, found);
-      at = found + 1;
-      const [char, next] = [line[found], line[at]];
-      if (char === '\\' || (char === '"' && this.quoted && next === '"')) {
-        if (next === undefined) return false;
-        this.cell += CONTROLS[next] ?? next;
-        at++;
-      } else if (char === '"' && (this.quoted || this.cell === '')) this.quoted = !this.quoted;
-      else if (char === this.separator && !this.quoted) {
-        this.cells.push(this.cell);
-        this.cell = '';
-      } else this.cell += char;
-    }
+      return 'drop';
+    });
+    this.text = bytes.toString('latin1', from);
+    return last;
   }
 
   private row(cells: string[]): void {

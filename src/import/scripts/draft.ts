@@ -1,6 +1,6 @@
-import { layoutOf, type Place } from '../../workload/places.js';
-import { type Gap, gapsOf, literalsIn } from '../sql/gaps.js';
-import type { Observed } from '../sql/shape.js';
+import { type Gap, gapsOf, literalsIn } from '../../sql/gaps.js';
+import { layoutOf, type Place } from '../../sql/places.js';
+import type { Observed } from '../../sql/shape.js';
 import { stepsOf, type Tally } from '../traffic/catalogue.js';
 
 /** A list that always has one length is written out up to this many values. */

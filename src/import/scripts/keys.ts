@@ -1,6 +1,7 @@
-import { decoded, encoded, hexDigits, plainText } from '../sql/literals.js';
-import { isOwnKey, isRole, pointsAt, wordsOf } from '../sql/names.js';
-import { GAP } from '../sql/shape.js';
+import { decoded, encoded, hexDigits, plainText } from '../../sql/literals.js';
+import { verbOf } from '../../sql/purpose.js';
+import { GAP } from '../../sql/shape.js';
+import { isOwnKey, isRole, pointsAt, wordsOf } from '../names/names.js';
 import { type DraftStep, type Slot, slotsOf } from './draft.js';
 import { hexForm, looksLikeKey, numberForm, textForm } from './forms.js';
 
@@ -101,7 +102,7 @@ export class Keys {
         ? []
         : slots.filter((other) => other !== slot && !other.fresh && this.shares(slot, other));
       // A row that the script has just deleted comes back under its own key.
-      const deletes = (other: Slot): boolean => slots.indexOf(other) < at && /^DELETE\b/i.test(other.step.shape);
+      const deletes = (other: Slot): boolean => slots.indexOf(other) < at && verbOf(other.step.shape) === 'DELETE';
       if (sharers.some(deletes)) continue;
       slot.fresh = form;
       for (const other of sharers) other.fresh = slot;

@@ -1,14 +1,15 @@
 import { stringify } from 'csv-stringify/sync';
 import { quoteName } from '../../base/literal.js';
+import { contentOf, fill } from '../../sql/gaps.js';
+import { fitsScript } from '../../sql/literals.js';
+import { layoutOf } from '../../sql/places.js';
+import { verbOf } from '../../sql/purpose.js';
+import { ANY_GAP, GAP, LIST_OR_GAP } from '../../sql/shape.js';
 import { NUMBER_MARK } from '../../workload/values/data-files.js';
-import { contentOf } from '../sql/gaps.js';
-import { fitsScript } from '../sql/literals.js';
-import { ANY_GAP, GAP, LIST_OR_GAP } from '../sql/shape.js';
 import { stepsOf, type Tally } from '../traffic/catalogue.js';
 import type { DraftStep, Slot } from './draft.js';
 
 const GAPS = new RegExp(ANY_GAP, 'g');
-const NAME_CHARACTER = /[\w$\x80-\xff]/;
 /** The first column of each file, and the words that an expression has its own use for. */
 const RESERVED = ['row', 'item', 'null'];
 
@@ -26,12 +27,10 @@ export function render(name: string, weight: number, draft: DraftStep[], withUse
 /** Such as `001-select-orders`. */
 export function scriptName(tally: Tally, rank: number, scripts: number): string {
   const shapes = stepsOf(tally).map(({ shape }) => shape);
-  const first = shapes.find((shape) => !/^SET\b/i.test(shape)) ?? '';
-  const verb =
-    shapes.length > 1 && /^(COMMIT|ROLLBACK)$/.test(shapes.at(-1) ?? '')
-      ? 'transaction'
-      : (/[a-z]{2,7}/i.exec(first)?.[0] ?? 'statement');
-  const table = /\b(?:FROM|INTO|UPDATE) (?:\S{1,70}\.)?`?(\w{1,40})/i.exec(shapes.join(' '))?.[1];
+  const verbs = shapes.map(verbOf);
+  const isTransaction = verbs.length > 1 && (verbs.at(-1) === 'COMMIT' || verbs.at(-1) === 'ROLLBACK');
+  const verb = isTransaction ? 'transaction' : (verbs.find((one) => one !== 'SET') ?? 'statement');
+  const table = /^\w{1,40}/.exec(shapes.flatMap((shape) => layoutOf(shape).tables)[0] ?? '')?.[0];
   const number = String(rank).padStart(Math.max(3, String(scripts).length), '0');
   return [number, verb, ...(table ? [table] : [])].join('-').toLowerCase();
 }
@@ -169,17 +168,6 @@ class ScriptWriter {
     this.listLets.push(`let ${name} = ${generator}`);
     return `:${name}`;
   }
-}
-
-/** Fills each gap. Only a table's digits may touch a word, since a value that does becomes part of it. */
-function fill(shape: string, gaps: RegExp, filling: (gap: string) => string): string {
-  return shape.replace(gaps, (gap: string, _group: unknown, at: number) => {
-    const text = filling(gap);
-    if (gap === GAP.digits) return text;
-    const space = (neighbour: string): string => (NAME_CHARACTER.test(neighbour) ? ' ' : '');
-    const next = shape.charAt(at + gap.length);
-    return space(shape.charAt(at - 1)) + text + (ANY_GAP.test(next) ? ' ' : space(next));
-  });
 }
 
 function sumsBefore(counts: number[]): number[] {

@@ -1,8 +1,8 @@
 import { Random } from '../../base/random.js';
-import { contentOf } from '../sql/gaps.js';
-import { quoted } from '../sql/literals.js';
-import type { SecretNames } from '../sql/secret-names.js';
-import { GAP } from '../sql/shape.js';
+import { contentOf } from '../../sql/gaps.js';
+import { quoted } from '../../sql/literals.js';
+import { GAP } from '../../sql/shape.js';
+import type { SecretNames } from '../names/secret-names.js';
 import { type DraftStep, type Slot, slotsOf } from './draft.js';
 import { UUID } from './forms.js';
 

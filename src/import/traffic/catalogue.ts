@@ -1,6 +1,8 @@
+import { hash } from 'node:crypto';
 import { Random } from '../../base/random.js';
 import { MEGABYTE } from '../../base/units.js';
-import type { Reason } from '../sql/classify.js';
+import { identityOf } from '../../sql/shape.js';
+import type { Reason } from './classify.js';
 import { Rates } from './rates.js';
 
 const MAX_SHAPES = 5000;
@@ -21,8 +23,10 @@ export interface Step {
 
 /** A statement or a transaction, with all its executions. */
 export interface Tally {
-  /** Each step's database and shape, joined by zero bytes. */
+  /** Each step's database and shape, joined by zero bytes, as they were first written. */
   key: string;
+  /** The same for every way to write them. */
+  identity: string;
   count: number;
   /** The statements of the log that it stands for. */
   logged: number;
@@ -37,11 +41,16 @@ export function stepsOf({ key }: Tally): Omit<Step, 'values'>[] {
   return parts.flatMap((database, at) => (at % 2 === 0 ? [{ database, shape: parts[at + 1] as string }] : []));
 }
 
+function hashOf(steps: Step[]): string {
+  return hash('sha1', steps.map(({ database, shape }) => `${database}\0${identityOf(shape)}`).join('\0'), 'base64');
+}
+
 /** Counts shapes and samples their values, in bounded memory. The same log always gives the same sample. */
 export class Catalogue {
   readonly leftOut: Partial<Record<Reason, number>> = {};
   readonly rates = new Rates();
   private readonly tallies = new Map<string, Tally>();
+  private readonly byIdentity = new Map<string, Tally>();
   private readonly random = new Random('import');
   private shapeBytes = 0;
   private sampleBytes = 0;
@@ -54,10 +63,13 @@ export class Catalogue {
   add(steps: Step[], logged: number, seconds: number | undefined, every: number): void {
     const key = steps.flatMap(({ database, shape }) => [database, shape]).join('\0');
     let tally = this.tallies.get(key);
+    const identity = tally ? '' : hashOf(steps);
+    tally ??= this.byIdentity.get(identity);
     if (!tally) {
       if (this.tallies.size >= MAX_SHAPES || this.shapeBytes > MAX_SHAPE_BYTES) this.dropRarest();
-      tally = { key, count: 0, logged: 0, samples: [], capacity: MAX_SAMPLES, bytes: 0 };
+      tally = { key, identity, count: 0, logged: 0, samples: [], capacity: MAX_SAMPLES, bytes: 0 };
       this.tallies.set(key, tally);
+      this.byIdentity.set(identity, tally);
       this.shapeBytes += key.length;
     }
     tally.count++;
@@ -110,6 +122,7 @@ export class Catalogue {
     const rarestFirst = [...this.tallies.values()].sort((a, b) => a.count - b.count);
     for (const tally of rarestFirst.slice(0, Math.ceil(rarestFirst.length / 4))) {
       this.tallies.delete(tally.key);
+      this.byIdentity.delete(tally.identity);
       this.shapeBytes -= tally.key.length;
       this.sampleBytes -= tally.bytes;
       this.leaveOut('rare', tally.logged);

@@ -1,19 +1,24 @@
+import { wordsIn } from '../../sql/purpose.js';
+import type { Shaped } from '../../sql/shape.js';
+import { INSERT_ID, ROW_COUNT, type Ties, temporary, tiesOf } from '../../sql/ties.js';
 import { detached } from '../logs/lines.js';
-import type { Reason } from '../sql/classify.js';
-import { pointsAt } from '../sql/names.js';
-import type { Statement } from '../sql/shape.js';
-import { INSERT_ID, ROW_COUNT, type Ties, temporary, tiesOf } from '../sql/ties.js';
+import { pointsAt } from '../names/names.js';
 import type { Step } from './catalogue.js';
-import { Parents, parentIn, variableFor } from './parents.js';
+import type { Reason } from './classify.js';
+import { generatesKey, Parents, parentIn, variableFor } from './parents.js';
 import type { Group, Session } from './session.js';
 
 /** A variable that more statements than this read is a setting of the session, and is set anew in each script. */
 const MAX_READERS = 10;
 const MAX_REPEATED_BYTES = 2000;
 
-export function stepOf(database: string, shape: string, values: Statement['values'] = []): Step {
+export function stepOf(database: string, shape: string, values: Shaped['values'] = []): Step {
   // A shape that is kept must not hold on to the tokens that it was joined from.
   return { database, shape: detached(shape), values: JSON.stringify(values) };
+}
+
+function givenBy(ties: Ties): string[] {
+  return [...ties.gives, ...(generatesKey(ties) ? [INSERT_ID] : []), ...(ties.creates ? [ties.creates] : [])];
 }
 
 /** Puts each statement into one group with those of its connection that it depends on. */
@@ -21,7 +26,7 @@ export class Dependence {
   private readonly parents = new Parents();
 
   /** Why a statement cannot be kept, if what it needs was left out, or if it would write what the log does not show. */
-  lack(session: Session, { shape }: Statement, ties: Ties, writes: boolean): Reason | undefined {
+  lack(session: Session, { shape }: Shaped, ties: Ties, writes: boolean): Reason | undefined {
     for (const name of this.needs(session, shape, ties)) {
       const giver = session.givers.get(name);
       if (giver?.leftOut) return giver.leftOut;
@@ -31,25 +36,23 @@ export class Dependence {
     return undefined;
   }
 
-  leaveOut(session: Session, { gives, creates, drops }: Ties, leftOut: Reason): void {
-    for (const name of creates ? [...gives, creates] : gives) session.give(name, { order: session.order, leftOut });
-    for (const name of drops) session.givers.delete(name);
+  leaveOut(session: Session, ties: Ties, leftOut: Reason): void {
+    for (const name of givenBy(ties)) session.give(name, { order: session.order, leftOut });
+    for (const name of ties.drops) session.givers.delete(name);
   }
 
-  add(session: Session, group: Group, logged: Statement, ties: Ties): void {
+  add(session: Session, group: Group, logged: Shaped, ties: Ties): void {
     const needs = this.needs(session, logged.shape, ties);
     for (const name of needs) this.take(session, group, name, logged.shape, ties);
     const { shape, values } = this.followParents(session, group, logged, ties);
     const step = stepOf(session.database, shape, values);
     session.add(group, step);
     const { order } = session;
-    const { gives, creates, drops } = ties;
+    const { creates, drops } = ties;
     const repeatable =
-      needs.length === 0 &&
-      (creates || /^SET\b/i.test(shape)) &&
-      shape.length + step.values.length <= MAX_REPEATED_BYTES;
+      needs.length === 0 && (creates || ties.verb === 'SET') && shape.length + step.values.length <= MAX_REPEATED_BYTES;
     const again = repeatable ? step : undefined;
-    for (const name of creates ? [...gives, creates] : gives) session.give(name, { order, group, again });
+    for (const name of givenBy(ties)) session.give(name, { order, group, again });
     for (const name of drops) session.givers.delete(name);
     const parent = parentIn(logged, ties);
     if (parent) session.give(`row of ${parent.table}`, { order, group, parent });
@@ -60,7 +63,7 @@ export class Dependence {
     let words: Set<string> | undefined;
     for (const name of givers.keys()) {
       if (!name.startsWith('table ') || name === creates) continue;
-      words ??= new Set(shape.match(/[\w$\x80-\xff]+/g)?.map(temporary));
+      words ??= new Set(wordsIn(shape).map(temporary));
       if (words.has(name)) found = [...found, name];
     }
     return found;
@@ -85,7 +88,7 @@ export class Dependence {
     }
   }
 
-  private followParents(session: Session, group: Group, logged: Statement, loggedTies: Ties): Statement {
+  private followParents(session: Session, group: Group, logged: Shaped, loggedTies: Ties): Shaped {
     let [statement, ties] = [logged, loggedTies];
     for (const { parent, group: from, order } of session.givers.values()) {
       if (!parent || !from || (parent.key === undefined && !ties.inserts && !ties.gives.includes(ROW_COUNT))) continue;

@@ -1,9 +1,9 @@
+import { gapsOf, literalsIn, withSql } from '../../sql/gaps.js';
+import { plainText } from '../../sql/literals.js';
+import { GAP, type Shaped } from '../../sql/shape.js';
+import type { Ties } from '../../sql/ties.js';
 import { detached } from '../logs/lines.js';
-import { gapsOf, literalsIn, withSql } from '../sql/gaps.js';
-import { plainText } from '../sql/literals.js';
-import { isOwnKey, pointsAt, wordsOf } from '../sql/names.js';
-import { GAP, type Statement } from '../sql/shape.js';
-import type { Ties } from '../sql/ties.js';
+import { isOwnKey, pointsAt, wordsOf } from '../names/names.js';
 
 /** Connections that insert at the same time log their keys out of order, by about this much at most. */
 const DISORDER = 100;
@@ -19,11 +19,20 @@ export interface Parent {
   key?: string;
 }
 
-export function parentIn({ shape, values }: Statement, ties: Ties): Parent | undefined {
+/** Whether it is an insert that leaves its key to the server. */
+export function generatesKey(ties: Ties): boolean {
+  if (!ties.inserts) return false;
+  const { tables, inserted, places } = ties.layout;
+  ties.generatesKey ??=
+    !places.some(({ use, column }) => use === 'inserted' && isOwnKey(column, tables[0] ?? '')) &&
+    (inserted.length > 0 || !ties.beginsWithText);
+  return ties.generatesKey;
+}
+
+export function parentIn({ values }: Shaped, ties: Ties): Parent | undefined {
   const table = ties.inserts ? ties.layout.tables[0] : undefined;
   if (!table) return undefined;
-  const { gaps, generatesKey } = ties;
-  const cells = gaps
+  const cells = ties.gaps
     .filter(({ place }) => place.use === 'inserted' && place.whole)
     .map((gap) => literalsIn(gap, values));
   const short = cells
@@ -33,9 +42,7 @@ export function parentIn({ shape, values }: Statement, ties: Ties): Parent | und
   return {
     table,
     values: new Set(short.map((literal) => detached(plainText(literal)))),
-    // An insert that may find its row there already may make no key.
-    generated:
-      generatesKey && !/^INSERT IGNORE|ON DUPLICATE KEY/i.test(shape) && cells.every(({ length }) => length === 1),
+    generated: generatesKey(ties) && !ties.mayFindRow && cells.every(({ length }) => length === 1),
   };
 }
 
@@ -52,14 +59,14 @@ export class Parents {
    * A read counts only if the two are `together` in one script already.
    */
   follow(
-    statement: Statement,
-    { gaps, layout }: Ties,
+    statement: Shaped,
+    { gaps, layout, verb }: Ties,
     parent: Parent,
     together: boolean,
-  ): { statement: Statement; learned: boolean } | undefined {
+  ): { statement: Shaped; learned: boolean } | undefined {
     const { table } = parent;
     const isSameTable = layout.tables[0] === table;
-    const reads = /^\W*(SELECT|WITH)\b/i.test(statement.shape);
+    const reads = verb === 'SELECT' || verb === 'WITH';
     let [tied, learned, rewritten] = [false, false, statement];
     for (let at = gaps.length - 1; at >= 0; at--) {
       const gap = gaps[at] as (typeof gaps)[number];

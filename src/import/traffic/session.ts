@@ -1,5 +1,5 @@
-import type { Reason } from '../sql/classify.js';
 import type { Step } from './catalogue.js';
+import type { Reason } from './classify.js';
 import type { Parent } from './parents.js';
 
 /** A statement that nothing has depended on for this many more of its connection's is taken to stand alone. */

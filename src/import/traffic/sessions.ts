@@ -1,12 +1,13 @@
 import { MEGABYTE } from '../../base/units.js';
-import { type Listener, unquotedName } from '../logs/entry.js';
+import { isText } from '../../sql/literals.js';
+import { autocommitOf, commitsFirst, databaseOf, endingOf, savepointOf } from '../../sql/purpose.js';
+import { type Shaped, shapesOf } from '../../sql/shape.js';
+import { schemaChangeOf, type Ties, tiesOf } from '../../sql/ties.js';
+import type { Listener } from '../logs/entry.js';
 import { detached, MAX_STATEMENT_BYTES } from '../logs/lines.js';
-import { classify, type Kind, type Reason } from '../sql/classify.js';
-import { isText } from '../sql/literals.js';
-import type { SecretNames } from '../sql/secret-names.js';
-import { GAP, type Statement, statementsOf } from '../sql/shape.js';
-import { changedTables, type Ties, tiesOf } from '../sql/ties.js';
+import type { SecretNames } from '../names/secret-names.js';
 import type { Catalogue } from './catalogue.js';
+import { classify, type Kind, type Reason } from './classify.js';
 import { Dependence, stepOf } from './dependence.js';
 import { type Group, Session } from './session.js';
 
@@ -52,7 +53,7 @@ export class Sessions implements Listener {
     }
     const session = this.session(connection);
     session.database = database ?? session.database;
-    for (const statement of statementsOf(detached(sql))) {
+    for (const statement of shapesOf(detached(sql))) {
       const reading = this.readingOf(statement);
       this.follow(session, statement, reading, seconds);
       session.settle();
@@ -117,7 +118,7 @@ export class Sessions implements Listener {
     if (!works && logged > sets) catalogue.leaveOut('empty', logged - sets);
   };
 
-  private readingOf(statement: Statement): Reading {
+  private readingOf(statement: Shaped): Reading {
     const { shape, readable } = statement;
     const keeps = readable && shape.length <= 2000;
     let reading = keeps ? this.readings.get(shape) : undefined;
@@ -129,37 +130,33 @@ export class Sessions implements Listener {
     return reading;
   }
 
-  private follow(session: Session, statement: Statement, reading: Reading, seconds: number | undefined): void {
+  private follow(session: Session, statement: Shaped, reading: Reading, seconds: number | undefined): void {
     const { shape } = statement;
     const { kind } = reading;
     if (kind === 'read' || kind === 'write' || kind === 'variable') this.work(session, statement, reading, seconds);
-    else if (kind === 'use') session.database = detached(unquotedName(shape.slice(3).trim().slice(0, 300)));
+    else if (kind === 'use') session.database = detached(databaseOf(shape).slice(0, 300));
     else if (kind === 'begin' || kind === 'end' || kind === 'savepoint') {
       // Of a sample of single queries, no transaction is whole.
       if (this.byQuery) this.catalogue.leaveOut('empty');
       else if (kind === 'savepoint') this.savepoint(session, shape, seconds);
       else this.control(session, statement, kind, seconds);
     } else if (kind === 'administrative' && this.changesOwnTables(session, shape)) {
-      const own = { ...statement, shape: shape.replace(/^DROP TABLE\b/i, 'DROP TEMPORARY TABLE') };
-      this.work(session, own, { kind: 'write' }, seconds);
+      this.work(session, { ...statement, shape: schemaChangeOf(shape).shape }, { kind: 'write' }, seconds);
     } else if (kind !== 'indirect') {
       this.catalogue.leaveOut(kind);
       if (kind === 'session') this.setAutocommit(session, statement);
-      else if (/^(CREATE|ALTER|DROP|TRUNCATE|RENAME|GRANT|REVOKE|LOCK)\b(?! TEMPORARY)/i.test(shape)) {
-        // The server commits before these.
-        this.close(session, 'COMMIT');
-      }
+      else if (commitsFirst(shape)) this.close(session, 'COMMIT');
     }
   }
 
   private changesOwnTables({ givers }: Session, shape: string): boolean {
-    const tables = changedTables(shape);
+    const { tables } = schemaChangeOf(shape);
     return tables.length > 0 && tables.every((table) => givers.has(table));
   }
 
   private control(
     session: Session,
-    { shape, values }: Statement,
+    { shape, values }: Shaped,
     kind: 'begin' | 'end',
     seconds: number | undefined,
   ): void {
@@ -171,11 +168,12 @@ export class Sessions implements Listener {
     }
     if (session.transaction) session.transaction.group.logged++;
     else this.catalogue.leaveOut('empty');
-    this.close(session, /^\W*\d* ?COMMIT/i.test(shape) ? 'COMMIT' : 'ROLLBACK');
-    if (/AND CHAIN/i.test(shape)) this.open(session, OPENING, seconds);
+    const { verb, chains } = endingOf(shape);
+    this.close(session, verb);
+    if (chains) this.open(session, OPENING, seconds);
   }
 
-  private work(session: Session, statement: Statement, reading: Reading, seconds: number | undefined): void {
+  private work(session: Session, statement: Shaped, reading: Reading, seconds: number | undefined): void {
     reading.ties ??= tiesOf(detached(statement.shape));
     const { kind, ties } = reading;
     const reason = this.refusal(session, kind) ?? this.dependence.lack(session, statement, ties, kind === 'write');
@@ -203,23 +201,20 @@ export class Sessions implements Listener {
 
   /** Frameworks give each savepoint a name of its own, which would make each transaction a shape of its own. */
   private savepoint(session: Session, shape: string, seconds: number | undefined): void {
-    const [, verb = '', name = ''] = /^(.*(?:SAVEPOINT|TO)) ?[ `](.*?)`?$/is.exec(shape.slice(0, 100)) ?? [];
+    const { verb, name } = savepointOf(shape);
     const transaction = this.transactionOf(session, seconds);
-    if (/^SAVEPOINT$/i.test(verb)) transaction?.savepoints.push(detached(name));
+    if (verb === 'SAVEPOINT') transaction?.savepoints.push(detached(name));
     const number = (transaction?.savepoints.lastIndexOf(name) ?? -1) + 1;
-    if (transaction && number > 0 && /^[a-z ]+$/i.test(verb)) {
+    if (transaction && number > 0) {
       session.add(transaction.group, stepOf('', `${verb} s${number}`));
       transaction.group.logged++;
       this.bound(session, transaction.group);
     } else this.catalogue.leaveOut('empty');
   }
 
-  private setAutocommit(session: Session, { shape, values }: Statement): void {
-    const match = /(?<!\w|[^@]@)autocommit ?:?= ?(\w+|.)/i.exec(shape);
-    if (!match || this.byQuery) return;
-    const gapsBefore = [...shape.slice(0, match.index)].filter((char) => char <= GAP.digits).length;
-    const value = /\w/.test(match[1] as string) ? match[1] : values[gapsBefore];
-    const autocommit = !/^['"]?(0|OFF|FALSE)\b/i.test(String(value));
+  private setAutocommit(session: Session, { shape, values }: Shaped): void {
+    const autocommit = autocommitOf(shape, values);
+    if (autocommit === undefined || this.byQuery) return;
     if (autocommit && !session.autocommit) this.close(session, 'COMMIT');
     session.autocommit = autocommit;
   }

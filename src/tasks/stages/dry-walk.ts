@@ -1,9 +1,9 @@
 import { quote } from '../../base/literal.js';
 import { EXIT, Failure, problemsOf } from '../../base/problem.js';
 import { Random } from '../../base/random.js';
+import { mayHaveTargets, type Target, targetsOf } from '../../sql/targets.js';
 import { Cursor } from '../../workload/cursor.js';
 import type { Script, Step } from '../../workload/script.js';
-import { mayHaveTargets, type Target, targetsOf } from '../../workload/targets.js';
 import { Counters, Fragment } from '../../workload/values/value.js';
 
 const NO_ITEMS = new Fragment([''], []);

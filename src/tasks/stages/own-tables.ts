@@ -1,7 +1,7 @@
 import { quote, quoteName } from '../../base/literal.js';
 import { EXIT, Failure } from '../../base/problem.js';
 import type { Connection } from '../../db/session/connection.js';
-import { type Target, targetsOf } from '../../workload/targets.js';
+import { possibleTargetsOf, type Target, targetsOf } from '../../sql/targets.js';
 
 /** In a table's comment, so that it needs no table of its own and goes when the table goes. */
 const MARK = 'made by connsim prepare';
@@ -28,7 +28,11 @@ export class OwnTables {
 
   /** Sends a statement unless it is aimed at another's table, and marks what it creates. */
   async guard<T>(sql: string, where: string, send: () => Promise<T>): Promise<T> {
-    const targets = targetsOf(sql, this.connection.session.backslashEscapes);
+    const { dialect } = this.connection;
+    const targets = targetsOf(sql, dialect);
+    const known = new Set(targets.map(({ database, table }) => `${database} ${table}`));
+    for (const target of possibleTargetsOf(sql, dialect))
+      if (!known.has(`${target.database} ${target.table}`)) await this.claim(target, where);
     const inTheWay: Table[] = [];
     for (const target of targets) {
       const tables = await this.claim(target, where);

@@ -8,7 +8,7 @@ import { queryCommand } from '../../db/wire/commands.js';
 import { SqlError } from '../../db/wire/errors.js';
 import { rollBack } from '../../engine/clean-up.js';
 import { Execution, type ExecutionContext } from '../../engine/execution.js';
-import type { ScriptApi } from '../../workload/api.js';
+import type { ScriptApi } from '../../scripting/api.js';
 import type { Script } from '../../workload/script.js';
 import { Counters, constant, toNumber } from '../../workload/values/value.js';
 import type { Workload } from '../../workload/workload.js';
@@ -139,7 +139,7 @@ export class StageRunner implements ExecutionContext {
       };
       return { ...api, query };
     };
-    const staged = program ? { ...script, program: (api: ScriptApi) => program(guardedApi(api)) } : script;
+    const staged = program ? { ...script, program: (api: ScriptApi) => program(guardedApi(api) as never) } : script;
     const execution = new Execution(this, staged, new Random(this.settings.seed, script.name, number), 0);
     const warn = (problem: Problem): void => this.listener.warn(problem);
     try {

@@ -1,8 +1,8 @@
+import { Cells } from '../../base/csv.js';
 import { type Literal, numberFrom } from '../../base/literal.js';
 import { badInput, didYouMean, EXIT, Failure, type Problem } from '../../base/problem.js';
 import { assumedEncoding, decodeText, encodingOf, readBytes, withoutMark } from '../../base/text.js';
 import { MEGABYTE } from '../../base/units.js';
-import { Cells } from './cells.js';
 
 const MAX_FILE_BYTES = 256 * MEGABYTE;
 /** The header is looked for among this many first rows, since a title may stand above it. */

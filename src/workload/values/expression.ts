@@ -78,7 +78,10 @@ export function parseExpression(text: string, names: ReadonlyMap<string, Express
     const found = names.get(name);
     if (found) return found;
     if (Object.hasOwn(GENERATORS, name)) throw badInput(`${name} lacks its ( )`, `Write ${GENERATORS[name]?.usage}.`);
-    const guess = didYouMean(name, [...names.keys()]);
+    const guess = didYouMean(
+      name,
+      [...names.keys()].filter((key) => key[0] !== '*'),
+    );
     throw badInput(`no let or define is named '${name}'`, `${guess}Text goes in quotes: '${name}'.`);
   }
 

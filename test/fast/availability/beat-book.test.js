@@ -3,7 +3,7 @@ import { test } from 'node:test';
 import fc from 'fast-check';
 import { BeatBook } from '../../../dist/availability/beat-book.js';
 
-/** A book with a stint of each of these lengths, a beat every 100 ms, and a break after each. */
+/** A book with a series of each of these lengths, a beat every 100 ms, and a break after each. */
 function bookOf(...lengths) {
   const book = new BeatBook(100);
   let nowMs = 0;
@@ -21,7 +21,7 @@ const seen = (...beats) => new Map(beats.map((beat, at) => [at + 1, beat]));
 const lossOf = (book) => [book.figures().lost, book.figures().lostMs, book.figures().late];
 
 test('the lost beats are the acknowledged ones that the writer lacks, and no others', () => {
-  const stints = fc.array(fc.tuple(fc.integer({ min: 1, max: 50 }), fc.nat(51)), { minLength: 1, maxLength: 20 });
+  const series = fc.array(fc.tuple(fc.integer({ min: 1, max: 50 }), fc.nat(51)), { minLength: 1, maxLength: 20 });
   const check = (pairs) => {
     const { book, nowMs } = bookOf(...pairs.map(([length]) => length));
     const rows = seen(...pairs.map(([, kept]) => kept));
@@ -31,7 +31,7 @@ test('the lost beats are the acknowledged ones that the writer lacks, and no oth
     book.check(rows, nowMs + 2000);
     assert.deepEqual(lossOf(book), [missing, missing * 100, 0]);
   };
-  fc.assert(fc.property(stints, check), { seed: 1 });
+  fc.assert(fc.property(series, check), { seed: 1 });
 });
 
 test('beats that are still arriving are not lost, and those that come after all are late', () => {
@@ -69,9 +69,9 @@ test('a long run keeps little, and forgets no loss', () => {
   assert.equal(Math.round(long.book.lagMs(seen(9), long.nowMs)), long.nowMs - 1000);
   const { book } = bookOf(10);
   book.check(seen(7), 1000);
-  for (let stint = 0; stint < 500; stint++) {
-    book.acknowledge(2000 + stint);
+  for (let series = 0; series < 500; series++) {
+    book.acknowledge(2000 + series);
     book.interrupt();
   }
-  assert.deepEqual([book.next.stint - book.oldestStint, lossOf(book)], [100, [3, 300, 0]]);
+  assert.deepEqual([book.next.series - book.oldestSeries, lossOf(book)], [100, [3, 300, 0]]);
 });

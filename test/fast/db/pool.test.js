@@ -4,9 +4,10 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { Pool } from '../../../dist/db/pool/pool.js';
 
+const take = (pool) => new Promise((resolve) => pool.borrow(resolve) || resolve(undefined));
 const step = fc.oneof(
   fc.record({
-    act: fc.constantFrom('due', 'due', 'end', 'end', 'lose', 'retire', 'borrow', 'turn', 'moment'),
+    act: fc.constantFrom('due', 'due', 'offer', 'end', 'end', 'lose', 'retire', 'borrow', 'turn', 'moment'),
     which: fc.nat(20),
   }),
   fc.record({ act: fc.constant('resize'), which: fc.integer({ min: 1, max: 6 }) }),
@@ -28,7 +29,7 @@ test('whatever happens in whatever order, no unfit connection is lent, none twic
           return connection;
         };
         const offer = (connection) => {
-          if (connection.lost || connection.retiring || busy.has(connection)) faults.push('an unfit loan');
+          if (connection.lost || pool.isRetiring(connection) || busy.has(connection)) faults.push('an unfit loan');
           return waiting > 0 && waiting-- > 0 && Boolean(busy.add(connection));
         };
         const pool = new Pool({ connect }, { poolOrder }, { offer, opened() {}, closed() {}, failed() {} });
@@ -36,7 +37,8 @@ test('whatever happens in whatever order, no unfit connection is lent, none twic
         pool.resize(largest);
         for (const { act, which } of steps) {
           const one = pool.connections()[which % pool.connections().length];
-          if (act === 'due') ++waiting && pool.offerIdle();
+          if (act === 'offer') ++waiting && pool.offerIdle();
+          else if (act === 'due') ++waiting && pool.borrow((lent) => lent && (offer(lent) || pool.release(lent)));
           else if (act === 'end') end([...busy][which % busy.size]);
           else if (act === 'lose' && one) Object.assign(one, { lost: true }).onLost();
           else if (act === 'retire' && one) pool.retire(one, 'lifetime');
@@ -62,8 +64,11 @@ test('whatever happens in whatever order, no unfit connection is lent, none twic
 
 test('thousands of idle connections can be lost at once, and the one that is left is lent', async () => {
   const listener = { offer: () => false, opened() {}, closed() {}, failed() {} };
+  let logins = 20_000;
   const pool = new Pool(
-    { connect: async () => ({ endpoint: { name: 'db' }, close: async () => {} }) },
+    {
+      connect: async () => (logins-- > 0 ? { endpoint: { name: 'db' }, close: async () => {} } : new Promise(() => {})),
+    },
     { poolOrder: 'fifo' },
     listener,
   );
@@ -72,7 +77,8 @@ test('thousands of idle connections can be lost at once, and the one that is lef
   const all = pool.connections();
   const [left] = all.splice(15_000, 1);
   for (const connection of all) Object.assign(connection, { lost: true }).onLost();
-  assert.deepEqual([pool.take() === left, pool.take(), pool.openCount], [true, undefined, 1]);
+  const [lent, second] = [take(pool), take(pool)];
+  assert.deepEqual([pool.openCount, (await lent) === left, await second], [1, true, undefined]);
   await pool.close();
 });
 
@@ -87,7 +93,7 @@ test('in fifo order every connection gets its turn, though each is replaced afte
   await full();
   const first = pool.connections();
   for (const _ of first) {
-    pool.discard(pool.take(), 'reconnect');
+    pool.discard(await take(pool), 'reconnect');
     await full();
   }
   const unused = pool.connections().filter((connection) => first.includes(connection));

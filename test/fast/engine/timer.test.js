@@ -5,7 +5,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import threads from 'node:worker_threads';
 import { Random } from '../../../dist/base/random.js';
 import { deferred } from '../../../dist/base/waiting.js';
-import { Timer } from '../../../dist/engine/timer.js';
+import { Timer } from '../../../dist/engine/clock/timer.js';
 
 /**
  * Rings 300 times, each asked for late at first and then sooner. `replyMs` is how long a reply is awaited after each.

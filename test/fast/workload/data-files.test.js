@@ -1,10 +1,13 @@
 import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { parse } from 'csv-parse/sync';
 import fc from 'fast-check';
+import { Cells } from '../../../dist/base/csv.js';
 import { sample } from '../../../dist/workload/sample.js';
-import { Cells } from '../../../dist/workload/values/cells.js';
 import { loadWorkload } from '../../../dist/workload/workload.js';
+import { ROOT } from '../../../scripts/tools.js';
 import { folder } from '../../support/scratch.js';
 import { draw } from '../../support/values.js';
 
@@ -69,6 +72,20 @@ describe('CSV files', () => {
     assert.equal(sample((await load('id:number,zip code\n5,007')).scripts[0], '')[0].text, "SELECT 5, '007'");
     await assert.rejects(load('id:number,zip code\nx,1'), /a.sql:1: 'x' is not a number/);
     await assert.rejects(load('id,zip\n1,1'), /a.sql:2: no let or define is named 'zip_code'/);
+  });
+
+  test('let * finds a column in any letter case, unless a let or a second column has that name', async () => {
+    const sent = async (csv, sql) => {
+      const files = { 'a.csv': csv, 'a.sql': `-- connsim: let * = next('a.csv')\n${sql}` };
+      return sample((await loadWorkload({ sqlDir: folder(files) })).scripts[0], '')[0].text;
+    };
+    const capitals = readFileSync(join(ROOT, 'test/cases/data/capital-headings.csv'));
+    assert.equal(
+      await sent(capitals, '-- connsim: let n = number(id)\nSELECT :n, :ID, :Name'),
+      "SELECT 1, '1', 'Alice Smith'",
+    );
+    assert.equal(await sent(capitals, '-- connsim: let id = 9\nSELECT :id, :ID'), "SELECT 9, '1'");
+    await assert.rejects(sent('ID,Id\n1,2', 'SELECT :id'), /no let or define is named 'id'/);
   });
 
   test('a stray byte garbles no other cell', async () => {

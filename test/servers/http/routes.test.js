@@ -21,6 +21,20 @@ const statusOf = (url, method = 'GET', headers = {}, body = '') =>
       .end(body);
   });
 
+test("a control character in a script's name reaches no output", async () => {
+  const scripts = { 'a\x1b[2J.sql': 'DO nothing', 'a\x9b[2J.sql': 'BEGIN' };
+  const run = await startRun(server, scripts, ['--qpm_low=6000', '--out=run.jsonl']);
+  await run.reaches((status) => status.scripts.ok > 0 && status.scripts.error > 0);
+  const metrics = await run.metrics();
+  await run.stop();
+  const reports = ['--csv', '--html', '--markdown'].map((flag) =>
+    connsim(['report', 'run.jsonl', flag], { cwd: run.cwd }),
+  );
+  for (const text of [metrics, run.stderr, run.errorLog, ...(await Promise.all(reports)).map(({ stdout }) => stdout)])
+    assert.doesNotMatch(text, /[^\P{Cc}\n\t]/u);
+  assert.equal(new Set(metrics.match(/script="[^"]*"/g)).size, 2);
+});
+
 test("on loopback, another site's page reads nothing and changes nothing", async () => {
   const run = await startRun(server, SCRIPTS);
   for (const headers of [

@@ -1,0 +1,103 @@
+import type { Literal } from '../base/literal.js';
+import { formatSeconds } from '../base/units.js';
+import type { Settings } from '../config/settings.js';
+import { SqlError } from '../db/wire/errors.js';
+import { observe } from '../stats/histogram.js';
+import { Counters } from '../workload/values/value.js';
+import type { Workload } from '../workload/workload.js';
+import type { Execution, ExecutionContext } from './execution.js';
+import { missingTablesHint, sentAsText } from './hints.js';
+import type { ShardParts } from './parts.js';
+import type { ShardPool } from './shard-pool.js';
+
+/** Enters all that befalls the scripts of a paced run in the ledger, and gives it to the outage watch as evidence. */
+export class Outcomes implements ExecutionContext {
+  counters = new Counters();
+
+  constructor(
+    readonly settings: Settings,
+    public workload: Pick<Workload, 'scripts' | 'defines'>,
+    private readonly parts: ShardParts,
+    private readonly onFinished: (execution: Execution, nowMs: number) => void,
+  ) {}
+
+  get defines(): ReadonlyMap<string, Literal> {
+    return this.workload.defines;
+  }
+
+  cameDue({ dueMs, noticedMs }: Execution): void {
+    const { interval } = this.parts.ledger;
+    interval.scheduled++;
+    observe(interval.lag, noticedMs - dueMs);
+  }
+
+  /** `forReplicas` says that it was meant for the pool of the reads, wherever it runs. */
+  began(execution: Execution, forReplicas: boolean): void {
+    const { script, startMs, noticedMs, connection } = execution;
+    const { role, steering } = execution.lender as ShardPool;
+    observe(this.parts.ledger.interval.wait, startMs - noticedMs);
+    execution.attempt = this.parts.outages.begin(script, startMs, forReplicas);
+    execution.attempt.onReplica = role === 'reader';
+    execution.attempt.host = steering.hostOf(connection);
+  }
+
+  answered({ attempt, connection, script, lender }: Execution, error: SqlError | undefined): void {
+    const { ledger, outages, nowMs } = this.parts;
+    const { reader, session } = connection;
+    ledger.answered(reader.rows);
+    if (!error) outages.answered(attempt, reader.changedRows, session.inTransaction, nowMs());
+    else {
+      outages.failed(attempt, error, !connection.lost, nowMs());
+      (lender as ShardPool).steering.statementFailed(connection, error, script.readOnly);
+    }
+  }
+
+  resumed({ attempt }: Execution): void {
+    attempt.sentMs = this.parts.nowMs();
+  }
+
+  rests({ attempt, failed }: Execution): void {
+    this.parts.outages.judge(attempt, !failed, this.parts.nowMs());
+  }
+
+  failed({ script }: Execution, line: number, error: SqlError): void {
+    this.parts.ledger.error(script.name, line, error);
+    const hint = missingTablesHint(this.workload, error.code);
+    if (hint) this.parts.warn(hint);
+  }
+
+  caught({ script }: Execution, line: number, error: SqlError): void {
+    this.parts.ledger.caught(script.name, line, error);
+  }
+
+  notPrepared(error: SqlError): void {
+    this.parts.warn(sentAsText(error));
+  }
+
+  finished(execution: Execution, onReply: boolean): void {
+    const { ledger, outages } = this.parts;
+    // The reply has just been stamped.
+    const nowMs = onReply ? execution.attempt.sentMs : this.parts.nowMs();
+    if (execution.failed) ledger.failed(execution, 'error');
+    else ledger.ok(execution, nowMs);
+    outages.judge(execution.attempt, !execution.failed, nowMs);
+    this.onFinished(execution, nowMs);
+  }
+
+  timedOut(execution: Execution, nowMs: number): void {
+    const { ledger, outages } = this.parts;
+    const { script, cursor, attempt, waiting } = execution;
+    const limit = formatSeconds((this.settings.scriptTimeoutMs ?? 0) / 1000);
+    const error = new SqlError('timeout', `the script ran past ${limit}`);
+    ledger.failed(execution, 'timeout');
+    ledger.error(script.name, cursor.line, error);
+    // One that was cut off in its own sleep says nothing against the server.
+    if (waiting) outages.failed(attempt, error, false, nowMs);
+    outages.judge(attempt, false, nowMs);
+  }
+
+  gaveUp({ script, startMs }: Execution, outcome: 'dropped' | 'cancelled'): void {
+    this.parts.ledger.notOk(script.name, outcome);
+    this.parts.outages.lose(startMs);
+  }
+}

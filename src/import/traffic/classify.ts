@@ -1,0 +1,27 @@
+import { type Purpose, purposeOf } from '../../sql/purpose.js';
+import type { Shaped } from '../../sql/shape.js';
+import type { SecretNames } from '../names/secret-names.js';
+
+/** Why a statement is left out, in the words of the summary. */
+export const REASONS = {
+  write: 'writing or locking, which --writes keeps',
+  account: 'about accounts, or perhaps holding a password',
+  administrative: 'administrative, or changing the schema',
+  session: 'setting up a session',
+  empty: 'from transactions with nothing else to keep',
+  dependent: 'writing what came from a statement that the log does not hold',
+  unreadable: 'incomplete, or not SQL that a script can hold',
+  long: 'longer than 1 MB',
+  rare: 'of the rarest shapes, to stay within the limits',
+} as const;
+
+export type Reason = keyof typeof REASONS;
+
+export type Kind = Purpose | 'unreadable';
+
+export function classify({ shape, readable }: Shaped, secrets: SecretNames): Kind {
+  const { purpose, fixesString } = purposeOf(shape);
+  if (!readable) return purpose === 'account' ? purpose : 'unreadable';
+  const isTraffic = purpose === 'read' || purpose === 'write' || purpose === 'variable';
+  return isTraffic && fixesString && secrets.mentionedIn(shape) ? 'account' : purpose;
+}

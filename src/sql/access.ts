@@ -1,0 +1,51 @@
+import { assignmentsIn } from './assignments.js';
+import { Phrases, partsOf, type Token, verbAt, wordSet } from './tokens.js';
+
+const READING =
+  wordSet(`SELECT WITH TABLE VALUES EXPLAIN DESC DESCRIBE HELP DO SET USE COMMIT ROLLBACK SAVEPOINT RELEASE
+  CHECKSUM`);
+const OPENS_TRANSACTION = new Phrases({ begin: 'BEGIN WORK?', start: 'START TRANSACTION' });
+/** What makes one of those write, lock, or change the server. With a bracket, two of them are functions of strings. */
+const MORE_THAN_READING = new Phrases({
+  function: 'INSERT|REPLACE (',
+  more: `INSERT|REPLACE|UPDATE|DELETE|CREATE|ALTER|DROP|CALL, FOR SHARE, LOCK IN SHARE, GET_LOCK, READ WRITE,
+    NEXTVAL|SETVAL, NEXT VALUE FOR, INTO OUTFILE|DUMPFILE`,
+});
+const ABOUT_ACCOUNTS = wordSet('PASSWORD DEFAULT');
+const READ_ONLY = new Phrases({ transaction: 'READ ONLY' });
+const PREPARABLE = wordSet('SELECT INSERT UPDATE DELETE REPLACE WITH CALL DO');
+
+/** Whether SQL only reads and locks nothing. In doubt it does not. What a stored function does cannot be seen. */
+export function onlyReads(tokens: Token[]): boolean {
+  return partsOf(tokens).every((part) => {
+    const verb = part[verbAt(part)]?.word;
+    if (verb === undefined || verb === 'SHOW') return true;
+    if (!(READING.has(verb) || opensTransaction(part)) || writesOrLocks(part)) return false;
+    return assignmentsIn(part).every(
+      ({ scope, name }) => scope === 'user' || (scope === 'session' && !ABOUT_ACCOUNTS.has(name)),
+    );
+  });
+}
+
+export function writesOrLocks(tokens: Token[]): boolean {
+  return MORE_THAN_READING.namesIn(tokens).includes('more');
+}
+
+/** With more after it, `BEGIN` opens a block. */
+export function opensTransaction(tokens: Token[]): boolean {
+  const opening = OPENS_TRANSACTION.at(tokens, 0);
+  return opening?.name === 'start' || opening?.end === tokens.length;
+}
+
+export function setsReadOnly(name: string): boolean {
+  return name === 'TX_READ_ONLY' || name === 'TRANSACTION_READ_ONLY';
+}
+
+/** Whether SQL asks for read-only transactions itself. */
+export function asksReadOnly(tokens: Token[]): boolean {
+  return READ_ONLY.in(tokens).length > 0 || assignmentsIn(tokens).some(({ name }) => setsReadOnly(name));
+}
+
+export function isPreparable(tokens: Token[]): boolean {
+  return PREPARABLE.has(tokens[verbAt(tokens)]?.word ?? '') && !tokens.some(({ word }) => word === ';' || word === '?');
+}

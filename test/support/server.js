@@ -1,7 +1,11 @@
+import { execFileSync } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import { cpSync, existsSync } from 'node:fs';
+import { rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { after, before, describe } from 'node:test';
 import mysql from 'mysql2/promise';
-import { tool } from '../../scripts/tools.js';
+import { tool, UNPACKED } from '../../scripts/tools.js';
 import { Program } from './program.js';
 import { folder, freePort } from './scratch.js';
 
@@ -46,10 +50,27 @@ export class Server {
 
   async start() {
     this.port ??= await freePort();
-    await new Program(this.installCommand).succeeds();
+    cpSync(await this.emptyData(), join(this.directory, 'data'), { recursive: true });
     await this.restart();
     await this.query(`CREATE DATABASE test; CREATE USER app IDENTIFIED BY '${PASSWORD}'; GRANT ALL ON test.* TO app`);
     return this;
+  }
+
+  /** A data directory as the installer leaves it. Making one takes seconds, so all test files share it. */
+  async emptyData() {
+    const [program] = this.serveCommand;
+    const version = execFileSync(program, ['--version'], { encoding: 'utf8' }).match(/Ver (\S+)/)[1];
+    const kept = join(UNPACKED, 'empty-data', version);
+    if (existsSync(kept)) return kept;
+    const fresh = new this.constructor();
+    await new Program(fresh.installCommand).succeeds();
+    // Each copy has to get a server_uuid of its own.
+    const filter = (path) => !path.endsWith('auto.cnf');
+    const draft = `${kept}.${randomUUID()}`;
+    cpSync(join(fresh.directory, 'data'), draft, { recursive: true, filter });
+    // Another file may have been quicker.
+    await rename(draft, kept).catch(() => rm(draft, { recursive: true }));
+    return kept;
   }
 
   async restart() {

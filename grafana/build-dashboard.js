@@ -144,11 +144,17 @@ const ROWS = {
     totals('Errors in this range', 'locale', "By the server's number, or a word such as connection_lost.", {
       '{{code}}': `${inRange('errors_total', 'code')} > 0`,
     }),
-    lines('Time in outage', 'percentunit', 'Above 0, the database had stopped doing reads or writes.', {
-      '{{kind}}': `max by (kind) (${rate('outage_kind_seconds_total')})`,
-    }),
+    lines(
+      'Time in outage',
+      'percentunit',
+      'Above 0, the database had stopped doing reads or writes, or in a brown-out a part of them.',
+      {
+        'brown-out': `max(${rate('brownout_seconds_total')})`,
+        '{{kind}}': `max by (kind) (${rate('outage_kind_seconds_total')})`,
+      },
+    ),
   ],
-  'Hosts (lag and lost writes need --heartbeat)': [
+  'Hosts (lag and losses need --heartbeat)': [
     lines('Connections by host', 'short', 'Where the pools are. A failover moves them, and changes the roles.', {
       '{{host}} {{role}}': sum(
         `${metric('host_connections')} * on (job, instance, host) group_left (role) ${metric('host_info')}`,
@@ -161,9 +167,16 @@ const ROWS = {
     lines('Replica lag', 's', 'The age of the oldest acknowledged beat that a host does not show yet.', {
       '{{host}}': `max by (host) (${metric('replica_lag_seconds')})`,
     }),
-    lines('Lost writes', 's', 'The time spanned by acknowledged beats that the writer lacks.', {
-      lost: `max(${metric('heartbeat_lost_seconds')})`,
-    }),
+    lines(
+      'Lost commits and beats',
+      'short',
+      'Acknowledged, and missing on the writer. Those that are applied late leave it.',
+      {
+        commits: `sum(${metric('commits_lost')})`,
+        'unchecked commits': `sum(${metric('commits_unchecked')})`,
+        beats: `sum(${metric('heartbeat_lost_beats')})`,
+      },
+    ),
   ],
   'The server (needs --server-stats)': [
     lines('Threads', 'short', 'From all clients. Running far above the number of cores means contention.', {
@@ -229,6 +242,15 @@ const outages = {
   textFormat: 'The database had stopped doing reads or writes.',
 };
 
+const brownouts = {
+  ...outages,
+  name: 'Brown-outs',
+  iconColor: 'orange',
+  expr: `max(${rate('brownout_seconds_total')}) > 0`,
+  titleFormat: 'Brown-out',
+  textFormat: 'A part of the load had stopped, while other work went on.',
+};
+
 const dashboard = {
   uid: 'connsim',
   title: 'connsim',
@@ -247,7 +269,7 @@ const dashboard = {
       variable('script', everyScript(metric('scripts_total'))),
     ],
   },
-  annotations: { list: [outages] },
+  annotations: { list: [outages, brownouts] },
   panels: panels.map((content, at) => ({ id: at + 1, ...content })),
 };
 

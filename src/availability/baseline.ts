@@ -21,6 +21,8 @@ export class Baseline {
   proven = false;
   /** Whether it has tried to write, whatever its text says. */
   triedToWrite = false;
+  /** How often it has begun. */
+  begun = 0;
   private runs = 0;
   private failures = 0;
   private sinceWrite = WRITER_FOR;

@@ -25,7 +25,7 @@ interface Series {
 /** By series, the number of the last beat that a server has. */
 export type Seen = ReadonlyMap<number, number>;
 
-/** The beats that were acknowledged, and from what servers have of them, lost writes and lag. Time is passed in. */
+/** The beats that were acknowledged, and from what servers have of them, those that are lost and the lag. Time is passed in. */
 export class BeatBook {
   /** The series and the number of the next beat. */
   next = { series: 1, beat: 1 };

@@ -1,17 +1,21 @@
+import type { Brownout } from '../stats/brownouts.js';
 import type { Interval } from '../stats/interval.js';
 import { MAX_OUTAGES, type Outage } from '../stats/outage-reports.js';
+import { SHORTEST_BROWNOUT_MS } from './sag.js';
 
 /** No report can still join an outage that ended this long ago. */
 const SETTLED_MS = 600_000;
 
-const lengthOf = ({ startMs, endMs }: Outage): number => endMs - startMs;
+type Span = { startMs: number; endMs: number };
+
+const lengthOf = ({ startMs, endMs }: Span): number => endMs - startMs;
 const least = (parts: Outage[], time: (part: Outage) => number): number =>
   parts.reduce((found, part) => Math.min(found, time(part)), Number.POSITIVE_INFINITY);
 const most = (parts: Outage[], time: (part: Outage) => number): number => -least(parts, (part) => -time(part));
 
 /** The reports in groups that overlap, in order of time. */
-function groupsOf(reports: Iterable<Outage>): Outage[][] {
-  const groups: Outage[][] = [];
+function groupsOf<T extends Span>(reports: Iterable<T>): T[][] {
+  const groups: T[][] = [];
   let endMs = Number.NEGATIVE_INFINITY;
   for (const report of [...reports].sort((a, b) => a.startMs - b.startMs)) {
     if (report.startMs < endMs) groups.at(-1)?.push(report);
@@ -58,6 +62,31 @@ export function outageMsOf({ outages, outageMs, startMs }: Interval): number {
   if (outages.size >= MAX_OUTAGES) return outageMs;
   const inside = (outage: Outage): number => Math.max(0, outage.endMs - Math.max(startMs, outage.startMs));
   return joinOutages(outages.values()).reduce((sum, outage) => sum + inside(outage), 0);
+}
+
+/** In order of time, with what several scripts and shards saw as one, and without the time that was an outage. */
+export function joinBrownouts({ brownouts, outages }: Pick<Interval, 'brownouts' | 'outages'>): Brownout[] {
+  const out = brownouts.size > 0 ? joinOutages(outages.values()) : [];
+  return groupsOf(brownouts.values()).flatMap((parts) => {
+    const endMs = parts.reduce((latest, part) => Math.max(latest, part.endMs), 0);
+    // A script that stopped is a plainer cause than a share of the load.
+    const own = parts.find(({ cause }) => !cause.startsWith('under half')) ?? (parts[0] as Brownout);
+    const whole = { ...own, scripts: [...new Set(parts.flatMap(({ scripts }) => scripts))].sort(), ongoing: false };
+    const pieces: Brownout[] = [];
+    let { startMs } = parts[0] as Brownout;
+    for (const outage of out.filter((one) => one.endMs > startMs && one.startMs < endMs)) {
+      pieces.push({ ...whole, startMs, endMs: outage.startMs });
+      startMs = outage.endMs;
+    }
+    pieces.push({ ...whole, startMs, endMs, ongoing: parts.some(({ ongoing }) => ongoing) });
+    return pieces.filter((piece) => lengthOf(piece) >= SHORTEST_BROWNOUT_MS);
+  });
+}
+
+/** The time that an interval's brown-outs take within it. */
+export function brownoutMsOf(interval: Interval): number {
+  const inside = ({ startMs, endMs }: Span): number => Math.max(0, endMs - Math.max(interval.startMs, startMs));
+  return joinBrownouts(interval).reduce((sum, brownout) => sum + inside(brownout), 0);
 }
 
 /** Counts the time in outages as reports arrive. Each moment counts once, whoever reports it and however late. */

@@ -26,6 +26,7 @@ export interface Trouble {
   /** When the first script failed, and the sum of the failures' surprises. */
   failingSinceMs: number | undefined;
   surprise: number;
+  failures: number;
   failers: Set<Baseline>;
   /** It holds without new evidence, until there is relief. */
   standing: boolean;
@@ -37,6 +38,8 @@ export interface Trouble {
   wide: boolean;
   /** Whether it has kept all work from the database, and not only this lane's. */
   total: boolean;
+  /** Whether the server says that the stalled statements wait, rather than run. Absent until it has said. */
+  waits?: boolean;
   outage: Outage | undefined;
 }
 
@@ -50,6 +53,8 @@ export class Lane {
   trouble: Trouble | undefined;
   /** The latest trouble that was an outage. */
   past: Trouble | undefined;
+  /** How many scripts have begun in it. */
+  begun = 0;
   private ends = 0;
   private endedMs = 0;
   private usualGapMs = 0;
@@ -105,6 +110,7 @@ export class Lane {
       kinds: new Map(),
       failingSinceMs: undefined,
       surprise: 0,
+      failures: 0,
       failers: new Set(),
       standing: false,
       reliefMs: undefined,
@@ -131,6 +137,15 @@ export class Lane {
     const times = { startMs, endMs: startMs, seenFromMs: firstMs, seenToMs: firstMs };
     trouble.outage = { id: randomUUID(), kind, affects: this.affects, cause: '', ...times, ongoing: true, scriptsLost };
     this.past = trouble;
+    this.publish(trouble);
+  }
+
+  /** Adds the server's own words to the cause of a stall. */
+  quote(words: string): void {
+    const { trouble } = this;
+    if (!trouble || trouble.reliefMs !== undefined) return;
+    const stall = trouble.kinds.get('stalled');
+    if (stall && !stall.cause.includes(' (the server says')) stall.cause += ` (the server says: ${words})`;
     this.publish(trouble);
   }
 

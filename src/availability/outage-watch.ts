@@ -1,9 +1,10 @@
 import type { Outage } from '../stats/outage-reports.js';
 import { Attempt, BEAT, type UnderWay, type Work } from './attempt.js';
 import { Baseline } from './baseline.js';
+import { BrownoutWatch } from './brownout-watch.js';
 import { Lane, type Trouble } from './lane.js';
 import { didItsJob, type Fault, refusesWrites } from './signs.js';
-import { weighWaiting } from './stall.js';
+import { type ServerWord, type Stall, weighWaiting } from './stall.js';
 
 /** How often `look` wants to be called while a script runs or a connection is being opened, and otherwise. */
 export const LOOK_EVERY_MS = 200;
@@ -20,8 +21,12 @@ const DOUBT = { ms: 500, surprise: 2 };
 const MIXED_MS = 10_000;
 /** No statement is asked about before it has waited this long. */
 const UNANSWERED_MS = 2000;
+/** A script is rare below this share of the load. */
+const RARE = 0.1;
 
 const hasTrouble = ({ trouble }: Lane): boolean => trouble !== undefined;
+const causeOf = ({ work }: Attempt, fault: Fault): string =>
+  fault.code === 'timeout' ? `${work.name} got no answer` : fault.describe();
 
 /**
  * Tells from what happens to one shard's scripts when the database stopped doing work that it had been doing. The
@@ -43,6 +48,7 @@ export class OutageWatch {
   replicasServe = false;
   /** As of the last look: the trouble that is an outage, or is grave enough to ask the server about. */
   suspected: Trouble | undefined;
+  readonly brownouts = new BrownoutWatch();
   private readonly changed = new Set<Outage>();
   private readonly reads = this.lane('reads');
   private readonly writes = this.lane('writes');
@@ -57,6 +63,7 @@ export class OutageWatch {
   /** What keeps the connections from being opened: no server, or none that may take writes. */
   private cutOffKind: Outage['kind'] = 'unreachable';
   private mixedUntilMs = Number.NEGATIVE_INFINITY;
+  private begun = 0;
   private calledMs = 0;
   private awakeSinceMs = 0;
   private returnedMs = 0;
@@ -79,7 +86,11 @@ export class OutageWatch {
       baseline = new Baseline();
       this.baselines.set(work.digest, baseline);
     }
-    return new Attempt(work, baseline, forReplicas ? this.replicaReads : this.laneFor(work, baseline), nowMs);
+    baseline.begun++;
+    if (work !== BEAT) this.begun++;
+    const lane = forReplicas ? this.replicaReads : this.laneFor(work, baseline);
+    lane.begun++;
+    return new Attempt(work, baseline, lane, nowMs);
   }
 
   /** A statement has succeeded. A write is done once it is committed, whatever its script goes on to do. */
@@ -118,7 +129,10 @@ export class OutageWatch {
     const lane = refusal && attempt.lane === this.reads ? this.unsure : attempt.lane;
     lane.ended(nowMs);
     // Some scripts catch an error every time.
-    if (fault && (!ok || refusal || baseline.proven)) {
+    const bad = fault && (!ok || refusal || baseline.proven);
+    const inOutage = bad && (this.anyOngoing || lane.outAfter(attempt.startMs));
+    if (work !== BEAT && !inOutage) this.brownouts.ended(attempt, bad ? causeOf(attempt, fault) : undefined, nowMs);
+    if (bad) {
       this.bad(lane, attempt, fault, refusal, nowMs);
       const lost = !ok && work !== BEAT && (baseline.proven || refusal || this.unreachable || !fault.showsServer);
       if (lost) this.lose(attempt.startMs);
@@ -148,17 +162,19 @@ export class OutageWatch {
   look<T extends UnderWay>(underWay: T[], queued: boolean, nowMs: number): T[] {
     this.attend(nowMs);
     const overdue: T[] = [];
+    const jammed = queued && nowMs - this.aliveMs >= LOOK_EVERY_MS && underWay.every(({ waiting }) => waiting);
     this.suspected = undefined;
     for (const lane of this.lanes) {
       const own = underWay.filter(({ attempt }) => !attempt.judged && attempt.lane === lane);
-      const stall = weighWaiting(own, lane, this.awakeSinceMs, nowMs);
+      const stall = weighWaiting(own, lane, this.awakeSinceMs, nowMs, jammed);
       for (const witness of stall.witnesses) overdue.push(witness);
       if (stall.waitedMs >= LOOK_EVERY_MS && !this.isCutOff(lane)) {
         const cause = `${stall.script} got no answer`;
         const trouble = lane.against('stalled', cause, stall.sinceMs, nowMs, this.lost);
         trouble.wide ||= queued || lane === this.beats || stall.witnesses.length > 1;
         const lasts = stall.waitedMs >= SHORTEST_STALL_MS * (trouble.wide ? 1 : 2);
-        if (lasts && trouble.surprise + stall.surprise >= lane.alarmAt) this.declare(lane, trouble);
+        if (lasts && trouble.surprise + stall.surprise >= lane.alarmAt && !this.isOnlySlow(lane, trouble, stall))
+          this.declare(lane, trouble);
       }
       // A script does not cease to be a writer because its writes hang.
       if (lane === this.writes && lane.trouble?.outage)
@@ -166,6 +182,8 @@ export class OutageWatch {
       lane.age(nowMs, this.returnedMs, stall.triedSinceMs);
       if (lane !== this.replicaReads || !this.replicasServe) this.noteSuspicion(lane.trouble, stall.surprise, nowMs);
     }
+    if (this.anyOngoing) this.brownouts.giveWay(nowMs);
+    else this.brownouts.look(underWay, this.awakeSinceMs, nowMs);
     return overdue;
   }
 
@@ -199,15 +217,21 @@ export class OutageWatch {
     } else if (this.aliveMs < startMs) this.cannotConnect(fault, sinceMs, nowMs);
   }
 
-  /** The server has said what its scripts wait for, or that it takes no work. Then no more evidence is needed. */
-  explain(words: string, admitsFault: boolean): void {
+  /** The server has said what the statements of these scripts are doing. */
+  explain(attempts: Attempt[], word: ServerWord): void {
+    this.brownouts.explain(attempts, word);
+    for (const lane of new Set(attempts.map(({ lane: own }) => own))) {
+      if (lane.trouble) lane.trouble.waits ||= word.waits;
+      lane.quote(word.text);
+    }
+  }
+
+  /** The server says that it takes no work. Then no more evidence is needed. */
+  admitted(fault: string): void {
     for (const lane of this.lanes) {
       const { trouble } = lane;
-      if (!trouble || trouble.reliefMs !== undefined) continue;
-      const stall = trouble.kinds.get('stalled');
-      if (stall && !stall.cause.includes(' (the server says')) stall.cause += ` (the server says: ${words})`;
-      if (admitsFault && trouble.lastMs > trouble.firstMs) this.declare(lane, trouble);
-      lane.publish(trouble);
+      if (trouble && trouble.reliefMs === undefined && trouble.lastMs > trouble.firstMs) this.declare(lane, trouble);
+      lane.quote(fault);
     }
   }
 
@@ -247,6 +271,23 @@ export class OutageWatch {
     return baseline.changesRows ? this.writes : this.unsure;
   }
 
+  /** A report that takes its time is no outage. The server's word decides, and without that, one rare script is too few. */
+  private isOnlySlow(lane: Lane, { waits }: Trouble, { witnesses, sinceMs, lagged }: Stall<UnderWay>): boolean {
+    if (waits || lane === this.beats) return false;
+    if (lagged) return true;
+    const rare = witnesses.every(({ attempt }) => attempt.baseline.begun < RARE * this.begun);
+    if (waits === undefined) return rare && witnesses.length === 1;
+    const othersAnswered = this.aliveMs - sinceMs > SHORTEST_STALL_MS / 2;
+    return (lane.affects === 'reads' || witnesses.length <= 2) && (rare || othersAnswered);
+  }
+
+  /** Whether failures are more than those of a few broken scripts, which chance has picked several times in a row. */
+  private isGeneral(lane: Lane, { failers, failures }: Trouble): boolean {
+    const begun = lane.begun + (lane === this.unsure ? this.writes.begun : 0);
+    const share = [...failers].reduce((sum, failer) => sum + failer.begun, 0) / begun;
+    return share >= 1 - RARE || -failures * Math.log(share) >= lane.alarmAt;
+  }
+
   private isCutOff(lane: Lane): boolean {
     return this.unreachable && !(lane === this.replicaReads && this.replicasServe);
   }
@@ -283,10 +324,11 @@ export class OutageWatch {
   }
 
   /** What an outage did to a script is not usual for it. One slow script with nothing beside it may well be. */
-  private learn(lane: Lane, { work, baseline, startMs, slowestMs }: Attempt, failed: boolean): void {
+  private learn(lane: Lane, attempt: Attempt, failed: boolean): void {
+    const { work, baseline, startMs, slowestMs } = attempt;
     const held = lane.outAfter(startMs) && (failed || lane.past?.wide || lane.past?.kinds.size !== 1);
     // A beat has no reason to be slow, and with no other beside it, a slow one in its past would hide the next.
-    if (!held) baseline.learn(failed, work === BEAT ? 0 : slowestMs);
+    if (!held && !this.brownouts.befell(attempt)) baseline.learn(failed, work === BEAT ? 0 : slowestMs);
   }
 
   private bad(lane: Lane, attempt: Attempt, fault: Fault, refusal: boolean, nowMs: number): void {
@@ -300,17 +342,20 @@ export class OutageWatch {
       return;
     }
     const own = refusal ? 'read_only' : fault.code === 'timeout' ? 'stalled' : 'failing';
-    const cause = own === 'stalled' ? `${attempt.work.name} got no answer` : fault.describe();
+    const cause = causeOf(attempt, fault);
     const trouble = lane.against(this.isCutOff(lane) ? this.cutOffKind : own, cause, faultSentMs, nowMs, this.lost);
     const surprise = baseline.fail(attempt.slowestMs, own === 'stalled');
     trouble.failers.add(baseline);
+    if (!trouble.outage && this.brownouts.befell(attempt)) baseline.settle(true);
     trouble.wide ||= trouble.failingSinceMs !== undefined;
     trouble.failingSinceMs ??= nowMs;
     if (outdated) return;
     trouble.surprise += surprise;
+    trouble.failures++;
     const lasts = nowMs - trouble.failingSinceMs >= SHORTEST_FAILING_MS;
-    if ((lasts && trouble.surprise >= lane.alarmAt) || (refusal && nowMs > this.mixedUntilMs))
-      this.declare(lane, trouble);
+    const enough =
+      trouble.surprise >= lane.alarmAt && (own !== 'failing' || !fault.showsServer || this.isGeneral(lane, trouble));
+    if ((lasts && enough) || (refusal && nowMs > this.mixedUntilMs)) this.declare(lane, trouble);
     if (refusal && trouble.outage) {
       trouble.standing = true;
       this.refused.add(baseline);

@@ -14,10 +14,10 @@ export function refusesWrites({ code, message }: Fault, scriptIsReadOnly: boolea
   return (code === '1792' && !scriptIsReadOnly) || code === '1836' || (code === '1290' && /read.only/i.test(message));
 }
 
-/** Bad data and a broken CHECK, which MySQL leaves out of their SQLSTATE classes. */
-const MISFILED = new Set(['1265', '1366', '3819']);
+/** A write conflict, bad data and a broken CHECK, which the servers leave out of their SQLSTATE classes. */
+const MISFILED = new Set(['1020', '1265', '1366', '3819']);
 
-/** Whether refusing was the server's job: bad data, a constraint, a deadlock, or a `SIGNAL`. */
+/** Whether refusing was the server's job: bad data, a constraint, a conflict, a deadlock, or a `SIGNAL`. */
 export function didItsJob({ code, sqlState = '' }: Fault): boolean {
   return /^(22|23|40|45)/.test(sqlState) || MISFILED.has(code);
 }

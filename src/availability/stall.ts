@@ -7,10 +7,18 @@ const LEAST_SURPRISE = Math.log(5);
 /** More witnesses than this add nothing but work. */
 const ENOUGH = 1000;
 
+/** What a server says that unanswered statements are doing, and whether that is waiting for a lock or a commit. */
+export interface ServerWord {
+  text: string;
+  waits: boolean;
+}
+
 /** What the unanswered statements of one lane say. */
 export interface Stall<T> {
   witnesses: T[];
   surprise: number;
+  /** Some of them were already slow while others were answered. */
+  lagged: boolean;
   /** Of the witness that has waited longest. */
   script: string;
   sinceMs: number;
@@ -19,25 +27,30 @@ export interface Stall<T> {
   triedSinceMs: number;
 }
 
-/** Weighs each wait from the last time that work was done, or that connsim came back to watch. */
+/** Weighs each wait from the last time that work was done, or that connsim came back to watch. `jammed` says that they hold the whole pool. */
 export function weighWaiting<T extends UnderWay>(
   underWay: T[],
   { workedMs, idleEnds }: Pick<Lane, 'workedMs' | 'idleEnds'>,
   awakeSinceMs: number,
   nowMs: number,
+  jammed: boolean,
 ): Stall<T> {
   const stall: Stall<T> = {
     witnesses: [],
     surprise: 0,
+    lagged: false,
     script: '',
     sinceMs: nowMs,
     waitedMs: 0,
     triedSinceMs: Number.MAX_VALUE,
   };
   // A statement that was already slow while others were answered is no witness. It shows that its script can be slow.
+  // That changes once such statements keep all other work from the server.
   const laggards = new Map<Baseline, number>();
   const others = underWay.filter(({ attempt: { baseline, sentMs }, waiting }) => {
     const lags = waiting && baseline.isUnheardOf(workedMs - Math.max(sentMs, awakeSinceMs));
+    stall.lagged ||= lags && jammed;
+    if (jammed) return true;
     if (lags) laggards.set(baseline, (laggards.get(baseline) ?? 0) + 1);
     return !lags;
   });

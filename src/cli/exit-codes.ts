@@ -2,9 +2,9 @@ import { EXIT } from '../base/problem.js';
 import type { Terminal } from '../output/terminal.js';
 import type { Result } from '../results/result.js';
 
-export function exitCodeOf({ scripts, thresholds }: Result, terminal: Terminal): number {
+export function exitCodeOf({ scripts, thresholds, verify }: Result, terminal: Terminal): number {
   const { ok, error, timeout, dropped, cancelled } = scripts;
-  const byThresholds = thresholds.every(({ passed }) => passed) ? EXIT.ok : EXIT.verdict;
+  const byThresholds = thresholds.every(({ passed }) => passed) && verify?.passed !== false ? EXIT.ok : EXIT.verdict;
   if (ok > 0 || error + timeout + dropped + cancelled === 0) return byThresholds;
   terminal.fail({ message: 'no script succeeded', hint: 'The summary has the causes.' });
   return byThresholds || EXIT.failed;

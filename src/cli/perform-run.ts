@@ -3,7 +3,7 @@ import type { Invocation } from '../config/settings.js';
 import type { Terminal } from '../output/terminal.js';
 import { presentResult } from '../page/present.js';
 import { LiveRun } from '../run/live-run.js';
-import { checkTables } from '../tasks/stages/check-tables.js';
+import { checkTables, verify } from '../tasks/stages/check-tables.js';
 import { prepareDemo } from '../tasks/stages/stage.js';
 import type { Workload } from '../workload/workload.js';
 import { exitCodeOf } from './exit-codes.js';
@@ -20,7 +20,7 @@ export function performRun(
   terminal.reportsLoss = true;
   return withServer(invocation, async (settings, attend) => {
     await prepareDemo(settings, workload, terminal);
-    const live = new LiveRun(settings, workload, { terminal, handleSignals, checkTables });
+    const live = new LiveRun(settings, workload, { terminal, handleSignals, checkTables, verify });
     attend?.(live.run);
     // At a low rate the code that sends a script never gets hot, and would stay with the interpreter.
     live.run.once('starting', () => setFlagsFromString('--always-sparkplug'));

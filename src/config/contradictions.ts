@@ -86,24 +86,26 @@ export function contradictions(settings: Values, faulty = new Set<OptionKey>()):
   return problems;
 }
 
+/** Whether there is a threshold on this measure of the whole run. */
+export function asksFor({ thresholds = [] }: Pick<Values, 'thresholds'>, measure: string): boolean {
+  return thresholds.some((text) => /^\s*(\w+)\s*[<>=]/.exec(text)?.[1]?.toLowerCase() === measure);
+}
+
 /** These hold only where a load is sent. A past run can be judged without the flags that it had. */
 export function heartbeatProblems(settings: Values, faulty: Set<OptionKey>): Problem[] {
   const problems: Problem[] = [];
   const check = checker(problems, faulty);
-  const { heartbeatMs, database, demo, hosts, readHosts, thresholds = [] } = settings;
+  const { heartbeatMs, database, demo, hosts, readHosts } = settings;
   if (demo === 'failover') return problems;
-  const asksFor = (measure: string): boolean =>
-    thresholds.some((text) => text.trim().toLowerCase().startsWith(measure));
-  for (const measure of ['lost_writes', 'replica_lag'])
-    check(
-      ['thresholds', 'heartbeatMs'],
-      asksFor(measure) && !heartbeatMs,
-      `${measure} needs beats`,
-      'Give --heartbeat too.',
-    );
+  check(
+    ['thresholds', 'heartbeatMs'],
+    asksFor(settings, 'replica_lag') && !heartbeatMs,
+    'replica_lag needs beats',
+    'Give --heartbeat too.',
+  );
   check(
     ['thresholds', 'hosts', 'readHosts'],
-    asksFor('replica_lag') && (hosts?.length ?? 1) === 1 && !readHosts,
+    asksFor(settings, 'replica_lag') && (hosts?.length ?? 1) === 1 && !readHosts,
     'replica_lag needs a replica',
     'Name one in --host or --read-host.',
   );

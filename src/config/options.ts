@@ -166,7 +166,7 @@ export const OPTIONS = {
   heartbeatMs: watching(
     'heartbeat',
     kinds.beat,
-    'write a beat every 100ms, or this often, to find lost writes and replica lag',
+    'write a beat every 100ms, or this often, to find lost commits, write outages and replica lag',
   ),
   daemon: watching('daemon', toggle, 'detach once the pool is up, and log to connsim.log in the run directory', off),
   paused: watching('paused', toggle, 'pause the run; --paused=off resumes it', { commands: ['set'] }),

@@ -1,22 +1,27 @@
 import { performance } from 'node:perf_hooks';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { LOOK_EVERY_MS, OutageWatch } from '../availability/outage-watch.js';
 import type { Problem } from '../base/problem.js';
+import { asksFor } from '../config/contradictions.js';
 import type { Settings } from '../config/settings.js';
 import { Connection } from '../db/session/connection.js';
 import { portion, type Share } from '../pace/pace.js';
 import { surviveStrayErrors } from '../scripting/stray-errors.js';
 import type { Interval } from '../stats/interval.js';
 import { Counters } from '../workload/values/value.js';
-import { isTraffic, mayWrite, type Workload } from '../workload/workload.js';
+import { mayWrite, toBeCounted, type Workload } from '../workload/workload.js';
 import { Timer } from './clock/timer.js';
 import { Dispatcher } from './dispatcher.js';
 import { Heartbeat } from './drill/heartbeat.js';
+import { Receipts } from './drill/receipts.js';
 import type { Execution } from './execution.js';
 import { Ledger } from './ledger.js';
 import { Outcomes } from './outcomes.js';
-import { type OnConnection, Pools } from './pools.js';
+import type { ShardParts } from './parts.js';
+import { Pools } from './pools.js';
 import { lengthMs, Schedule } from './schedule.js';
 import { monotonicMs, type Opened, type Shard, type ShardListener, type ShardPlan, type Start } from './shard.js';
+import type { OnConnection } from './steering.js';
 
 /** What is due longer ago than this is dropped, not sent: a burst after a suspend would be no application's traffic. */
 const MAX_LAG_MS = 2000;
@@ -44,6 +49,7 @@ export class Engine implements Shard {
   private readonly outcomes: Outcomes;
   /** The first shard of a machine has it. */
   private readonly heartbeat: Heartbeat | undefined;
+  private readonly receipts: Receipts | undefined;
   private readonly timer = new Timer({
     nowMs: () => this.nowMs(),
     idle: () => this.dispatcher.runningCount === 0 && !Connection.anyBusy && !this.pools.short,
@@ -70,11 +76,27 @@ export class Engine implements Shard {
     this.share = share;
     this.endMs = lengthMs(settings);
     this.ledger = new Ledger((batch) => listener.errors(batch));
-    this.ledger.labels.add(workload.scripts.filter(isTraffic));
+    this.ledger.labels.add(toBeCounted(workload));
     const warn = (problem: Problem): void => listener.warning(problem);
-    const parts = { ledger: this.ledger, outages: this.outages, nowMs: () => this.nowMs(), warn, note: listener.note };
-    this.pools = new Pools(plan, parts, (connection, from) => this.dispatcher.offer(connection, from));
-    this.outcomes = new Outcomes(settings, workload, parts, (execution, nowMs) => this.ended(execution, nowMs));
+    const parts: ShardParts = {
+      ledger: this.ledger,
+      outages: this.outages,
+      nowMs: () => this.nowMs(),
+      sleep: (ms, signal) => sleep(ms, undefined, { signal }).catch(() => {}),
+      warn,
+      note: listener.note,
+    };
+    const hasBeats = Boolean(settings.heartbeatMs);
+    if (hasBeats || asksFor(settings, 'lost_writes'))
+      this.receipts = new Receipts(() => this.pools.writer, parts, hasBeats);
+    this.pools = new Pools(plan, parts, (connection, from) => this.dispatcher.offer(connection, from), this.receipts);
+    this.outcomes = new Outcomes(
+      settings,
+      workload,
+      parts,
+      (execution, nowMs) => this.ended(execution, nowMs),
+      this.receipts,
+    );
     this.dispatcher = new Dispatcher(this.pools, this.outcomes, portion(settings.maxQueue, share), {
       nowMs: parts.nowMs,
       admitUnpaced: (nowMs) => this.phase === 'running' && nowMs < this.endMs && this.schedule.admitUnpaced(nowMs),
@@ -133,7 +155,7 @@ export class Engine implements Shard {
     this.admit(nowMs);
     this.outcomes.workload = workload;
     if (mayWrite(workload.scripts)) this.pools.writer.steering.expectWrites();
-    this.ledger.labels.add(workload.scripts.filter(isTraffic));
+    this.ledger.labels.add(toBeCounted(workload));
     this.schedule.useScripts(workload.scripts, nowMs);
     this.tick();
   }
@@ -166,10 +188,12 @@ export class Engine implements Shard {
       waiting: dispatcher.waitingCount,
       ...pools.gauges(),
       beats: this.heartbeat?.collect(hosts, nowMs),
+      commits: this.receipts?.collect(),
       dueUntilMs: this.dueUntilMs ?? (this.phase === 'running' ? this.schedule.nextDueMs(nowMs) : 0),
       sequences: this.phase === 'closed' ? this.outcomes.counters.sequences : undefined,
       overdue,
       outages: new Map(this.outages.report().map((outage) => [outage.id, outage])),
+      brownouts: new Map(this.outages.brownouts.report().map((brownout) => [brownout.id, brownout])),
       workingMs: nowMs > 0 ? workedMs - this.workedMs : 0,
     } satisfies Partial<Interval>;
     this.workedMs = workedMs;
@@ -274,6 +298,8 @@ export class Engine implements Shard {
     this.phase = 'closed';
     this.closedMs = nowMs;
     this.timer.close();
-    this.pools.close(this.heartbeat?.finish()).then(() => this.listener.done(), this.listener.crashed);
+    const lastChecks =
+      (this.heartbeat || this.receipts) && Promise.all([this.heartbeat?.finish(), this.receipts?.finish()]);
+    this.pools.close(lastChecks).then(() => this.listener.done(), this.listener.crashed);
   }
 }

@@ -10,6 +10,7 @@ import { queryCommand, useCommand } from '../db/wire/commands.js';
 import { SqlError } from '../db/wire/errors.js';
 import { QueryTemplate } from '../db/wire/template.js';
 import { runProgram } from '../scripting/run-program.js';
+import type { Work } from '../sql/access.js';
 import { type Effect, xaStepsOf } from '../sql/effects.js';
 import { type Action, Cursor } from '../workload/cursor.js';
 import type { Query, Script } from '../workload/script.js';
@@ -21,7 +22,8 @@ export interface ExecutionContext {
   readonly settings: Settings;
   counters: Counters;
   defines: ReadonlyMap<string, Literal>;
-  answered(execution: Execution, error: SqlError | undefined): void;
+  /** With a promise, it has a question of its own for the session, and the script waits for that. */
+  answered(execution: Execution, error: SqlError | undefined): Promise<void> | void;
   /** A statement is about to be sent, and not straight after the answer to the last. */
   resumed?(execution: Execution): void;
   /** It has no more statements, and only sleeps. */
@@ -65,7 +67,11 @@ export class Execution implements Queued<Execution>, PreparedHandler {
   over = false;
   /** The timer of a sleep. */
   timer: NodeJS.Timeout | undefined;
-  private effects: readonly Effect[] | undefined;
+  /** Of the statement that is under way. */
+  effects: readonly Effect[] | undefined;
+  work: Work = 'reads';
+  /** What its open transaction has written, for the receipts. */
+  wrote = 0;
   private preparing: Query | undefined;
 
   constructor(
@@ -94,10 +100,9 @@ export class Execution implements Queued<Execution>, PreparedHandler {
 
   onReply(error: SqlError | undefined): void {
     if (this.over) return;
-    this.answered(error);
-    if (error) this.fail(this.cursor.line, error);
-    const stops = error && (!this.context.settings.force || this.connection.lost);
-    if (stops || !this.proceed()) this.finish(true);
+    const aside = this.answered(error);
+    if (aside) void aside.then(() => this.over || this.goOn(error));
+    else this.goOn(error);
   }
 
   notPrepared(error: SqlError): void {
@@ -129,13 +134,14 @@ export class Execution implements Queued<Execution>, PreparedHandler {
     this.changes.sending(effects, xa ? xaStepsOf(write(), this.script.encoding, this.connection.dialect) : undefined);
   }
 
-  answered(error: SqlError | undefined): void {
+  answered(error: SqlError | undefined): Promise<void> | void {
     const { reader } = this.connection;
     if (reader.hadResult) this.selects++;
     if (reader.rows > 0) this.found++;
-    this.context.answered(this, error);
     this.changes?.answered(this.effects, error, this.connection);
+    const aside = this.context.answered(this, error);
     this.effects = undefined;
+    return aside;
   }
 
   resume(): void {
@@ -161,6 +167,12 @@ export class Execution implements Queued<Execution>, PreparedHandler {
     );
   }
 
+  private goOn(error: SqlError | undefined): void {
+    if (error) this.fail(this.cursor.line, error);
+    const stops = error && (!this.context.settings.force || this.connection.lost);
+    if (stops || !this.proceed()) this.finish(true);
+  }
+
   /** Begins the next action, and says whether there was one. */
   private proceed(): boolean {
     try {
@@ -182,6 +194,7 @@ export class Execution implements Queued<Execution>, PreparedHandler {
     if (action.kind === 'query') this.query(action);
     else if (action.kind === 'use') {
       this.sending(USE);
+      this.work = 'reads';
       this.connection.send(useCommand(action.database, this.script.encoding), this);
     } else {
       const ms = Math.min(toNumber(action.seconds.draw(this.cursor)) * 1000, LONGEST_TIMER_MS);
@@ -197,6 +210,7 @@ export class Execution implements Queued<Execution>, PreparedHandler {
 
   private query(query: Query): void {
     const { connection, cursor, context } = this;
+    this.work = query.work;
     if (query.effects.length > 0) this.sending(query.effects, () => cursor.write(query, this.quoter()));
     if (context.intercept) {
       const answer = (error?: SqlError): void => this.onReply(error);

@@ -5,6 +5,7 @@ import { SqlError } from '../db/wire/errors.js';
 import { observe } from '../stats/histogram.js';
 import { Counters } from '../workload/values/value.js';
 import type { Workload } from '../workload/workload.js';
+import type { Receipts } from './drill/receipts.js';
 import type { Execution, ExecutionContext } from './execution.js';
 import { missingTablesHint, sentAsText } from './hints.js';
 import type { ShardParts } from './parts.js';
@@ -19,6 +20,7 @@ export class Outcomes implements ExecutionContext {
     public workload: Pick<Workload, 'scripts' | 'defines'>,
     private readonly parts: ShardParts,
     private readonly onFinished: (execution: Execution, nowMs: number) => void,
+    private readonly receipts?: Receipts,
   ) {}
 
   get defines(): ReadonlyMap<string, Literal> {
@@ -28,6 +30,7 @@ export class Outcomes implements ExecutionContext {
   cameDue({ dueMs, noticedMs }: Execution): void {
     const { interval } = this.parts.ledger;
     interval.scheduled++;
+    this.parts.outages.brownouts.cameDue();
     observe(interval.lag, noticedMs - dueMs);
   }
 
@@ -41,7 +44,8 @@ export class Outcomes implements ExecutionContext {
     execution.attempt.host = steering.hostOf(connection);
   }
 
-  answered({ attempt, connection, script, lender }: Execution, error: SqlError | undefined): void {
+  answered(execution: Execution, error: SqlError | undefined): Promise<void> | undefined {
+    const { attempt, connection, script, lender } = execution;
     const { ledger, outages, nowMs } = this.parts;
     const { reader, session } = connection;
     ledger.answered(reader.rows);
@@ -50,6 +54,7 @@ export class Outcomes implements ExecutionContext {
       outages.failed(attempt, error, !connection.lost, nowMs());
       (lender as ShardPool).steering.statementFailed(connection, error, script.readOnly);
     }
+    return this.receipts?.answered(execution, error !== undefined);
   }
 
   resumed({ attempt }: Execution): void {

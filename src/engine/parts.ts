@@ -8,6 +8,8 @@ export interface ShardParts {
   ledger: Ledger;
   outages: OutageWatch;
   nowMs(): number;
+  /** Resolves early, and does not reject, when the signal is given. */
+  sleep(ms: number, signal?: AbortSignal): Promise<void>;
   warn(problem: Problem): void;
   note(note: ShardNote): void;
 }

@@ -1,4 +1,3 @@
-import type { UnderWay } from '../availability/attempt.js';
 import { forReaders, hasReaders, type Settings } from '../config/settings.js';
 import { endpointsOf } from '../db/connect/endpoints.js';
 import { Servers } from '../db/connect/servers.js';
@@ -13,9 +12,8 @@ import type { Interval } from '../stats/interval.js';
 import type { Script } from '../workload/script.js';
 import type { ShardParts } from './parts.js';
 import type { Opened, ShardPlan } from './shard.js';
-import { ShardPool } from './shard-pool.js';
-
-export type OnConnection = UnderWay & { connection: Connection };
+import { type Gate, ShardPool } from './shard-pool.js';
+import type { OnConnection } from './steering.js';
 
 /** A shard's pools, the writer's and perhaps one for reads, and the monitor of their hosts. */
 export class Pools {
@@ -35,6 +33,7 @@ export class Pools {
     { settings, share }: ShardPlan,
     private readonly parts: ShardParts,
     offer: (connection: Connection, from: ShardPool) => boolean,
+    gate?: Gate,
   ) {
     this.settings = settings;
     this.share = share;
@@ -44,7 +43,7 @@ export class Pools {
     // Each shard begins at another host, so that the odd connections of many shards are spread too.
     const inTurn = <T>(hosts: T[]): T[] => hosts.map((_, at) => hosts[(at + share.index) % hosts.length] as T);
     const endpoints = settings.balance ? inTurn(candidatesOf(settings)) : candidatesOf(settings);
-    this.writer = new ShardPool({ settings, role: 'writer', endpoints }, parts, db, offer);
+    this.writer = new ShardPool({ settings, role: 'writer', endpoints }, parts, { ...db, gate }, offer);
     this.all = [this.writer];
     if (!hasReaders(settings)) return;
     const own = forReaders(settings);
@@ -70,13 +69,8 @@ export class Pools {
     for (const { steering, role } of this.all) {
       const own = (all: OnConnection[]): OnConnection[] =>
         all.filter(({ attempt }) => attempt.onReplica === (role === 'reader'));
-      if (role === 'writer') steering.actOn(own(overdue).map(({ connection }) => connection));
-      const silent = own(unanswered);
-      if (silent[0])
-        steering.probe(
-          silent.map(({ connection }) => connection),
-          silent[0].attempt.sentMs,
-        );
+      if (role === 'writer') steering.actOn(own(overdue));
+      steering.probe(own(unanswered));
     }
   }
 
@@ -144,7 +138,7 @@ export class Pools {
   }
 
   /** `last` is what still has to be done with the servers. */
-  async close(last: Promise<void> | undefined): Promise<void> {
+  async close(last: Promise<unknown> | undefined): Promise<void> {
     this.atClose ??= this.survey();
     if (last) await last;
     await Promise.all([...this.all.map((one) => one.close()), this.monitor.close()]);

@@ -17,6 +17,14 @@ import { type PoolPlan, Steering } from './steering.js';
 
 /** What a stop allows for ending statements on the server. With closing, it stays within the 2 s past `--grace`. */
 const KILL_WAIT_MS = 900;
+/** After these, the next connection may lead to another server, or to one that has restarted. */
+const BREAKS = new Set<CloseReason>(['lost', 'timeout', 'read_only', 'failover', 'balance']);
+
+/** Sees each new connection before it gets work, and hears of each break. */
+export interface Gate {
+  admit(connection: Connection): Promise<void>;
+  broken(): void;
+}
 
 /** One pool of a shard, kept fit whatever the scripts and the server do. What befalls it goes to the ledger and the outages. */
 export class ShardPool {
@@ -38,17 +46,25 @@ export class ShardPool {
   constructor(
     plan: PoolPlan,
     private readonly parts: ShardParts,
-    { servers, monitor }: { servers: Servers; monitor: Monitor },
+    { servers, monitor, gate }: { servers: Servers; monitor: Monitor; gate?: Gate },
     offer: (connection: Connection, from: ShardPool) => boolean,
   ) {
     const { settings } = plan;
     this.settings = settings;
     this.role = plan.role;
     this.servers = servers;
-    this.pool = new Pool({ connect: () => this.steering.placer.connect() }, settings, {
+    const connect = async (): Promise<Connection> => {
+      const connection = await this.steering.placer.connect();
+      await gate?.admit(connection);
+      return connection;
+    };
+    this.pool = new Pool({ connect }, settings, {
       offer: (connection) => (this.ready ? offer(connection, this) : this.checkFull()),
       opened: (connection, tookMs) => this.opened(connection, tookMs),
-      closed: (reason) => addClosed(parts.ledger.interval, reason, 1),
+      closed: (reason) => {
+        addClosed(parts.ledger.interval, reason, 1);
+        if (BREAKS.has(reason)) gate?.broken();
+      },
       failed: (error, tookMs, alone) => this.failed(error, tookMs, alone),
     });
     this.killer = new Killer(this.servers, this.pool, parts.warn);

@@ -1,3 +1,4 @@
+import type { UnderWay } from '../availability/attempt.js';
 import { metLock, refusesWrites } from '../availability/signs.js';
 import { backOffMs } from '../base/waiting.js';
 import type { Settings } from '../config/settings.js';
@@ -28,6 +29,10 @@ const newEpisode = () => ({
   inStep: new Set<string>(),
 });
 
+export type OnConnection = UnderWay & { connection: Connection };
+
+const connectionsOf = (all: OnConnection[]): Connection[] => all.map(({ connection }) => connection);
+
 export interface PoolPlan {
   /** With this pool's size. */
   settings: Settings;
@@ -44,8 +49,8 @@ export class Steering {
   /** Where the latest connection went. */
   place: Place | undefined;
   private writes = false;
-  /** The connections whose statements were overdue at the last look. */
-  private stuck: Connection[] = [];
+  /** What was overdue at the last look. */
+  private stuck: OnConnection[] = [];
   private lockErrors = false;
   private slowestLoginMs = 0;
   private loginHangs = false;
@@ -110,7 +115,7 @@ export class Steering {
   }
 
   /** Has the host in use asked about itself, if the outages call for that. */
-  actOn(stuck: Connection[]): void {
+  actOn(stuck: OnConnection[]): void {
     const { outages, nowMs } = this.parts;
     const { pool, monitor } = this.db;
     const waitedMs = pool.openCount === 0 ? pool.loginWaitedMs : undefined;
@@ -121,12 +126,12 @@ export class Steering {
     if (this.trouble()) this.inquireSoon();
   }
 
-  /** These statements have had no answer since that time. Only a new connection tells slow ones from a dead server or line. */
-  probe(unanswered: Connection[], sinceMs: number): void {
-    for (const host of new Set(unanswered.map(({ endpoint }) => endpoint.name))) {
+  /** These statements get no answer. Only a new connection tells slow ones from a dead server or line. */
+  probe(unanswered: OnConnection[]): void {
+    for (const host of new Set(unanswered.map(({ connection }) => connection.endpoint.name))) {
       if (this.closed || this.parts.nowMs() < (this.probeAfterMs.get(host) ?? 0)) continue;
-      const own = unanswered.filter(({ endpoint }) => endpoint.name === host);
-      void this.probeHost(host, own, sinceMs);
+      const own = unanswered.filter(({ connection }) => connection.endpoint.name === host);
+      void this.probeHost(host, own, (unanswered[0] as OnConnection).attempt.sentMs);
     }
   }
 
@@ -135,11 +140,13 @@ export class Steering {
     clearTimeout(this.inquiry);
   }
 
-  private async probeHost(host: string, unanswered: Connection[], sinceMs: number): Promise<void> {
+  private async probeHost(host: string, unanswered: OnConnection[], sinceMs: number): Promise<void> {
     const { outages, nowMs, note } = this.parts;
     const startMs = nowMs();
     this.probeAfterMs.set(host, Number.POSITIVE_INFINITY);
-    const result = await replaceDeadConnections(host, unanswered, this.db);
+    const result = await replaceDeadConnections(host, connectionsOf(unanswered), this.db, (sessions) =>
+      this.passOn(unanswered, sessions),
+    );
     this.probeAfterMs.set(host, startMs + PROBE_EVERY_MS);
     if (this.closed) return;
     if (this.plan.role === 'writer' && this.placer.homes.includes(host))
@@ -147,7 +154,7 @@ export class Steering {
     if (result !== true) return;
     const { guest } = this.placer;
     if (guest?.endpoint.name === host) this.placer.retire(guest, 'lost');
-    outages.explain('it has those sessions as idle or gone', false);
+    this.passOn(unanswered, { waits: ['it has those sessions as idle or gone'], held: true });
     const why = 'statements got no answer, and the server has their sessions as idle or gone';
     note({ text: `replacing the connections to ${host}, which a firewall or NAT may have forgotten: ${why}` });
   }
@@ -183,9 +190,10 @@ export class Steering {
 
   private async inquire(): Promise<void> {
     const [home] = this.placer.homes;
-    const answer = this.trouble() && home ? await this.db.monitor.examine(home, this.stuck) : undefined;
+    const { stuck } = this;
+    const answer = this.trouble() && home ? await this.db.monitor.examine(home, connectionsOf(stuck)) : undefined;
     if (answer && home === this.placer.homes[0]) {
-      this.explain(answer, home as string);
+      this.explain(answer, home as string, stuck);
       this.reconsider(answer instanceof Error ? undefined : answer);
     }
     if (!answer || answer instanceof Error) await this.askPeers(home);
@@ -204,13 +212,21 @@ export class Steering {
   }
 
   /** Passes on what the server in use says that its scripts wait for, or why it can do no work. */
-  private explain(answer: Sessions | SqlError, home: string): void {
+  private explain(answer: Sessions | SqlError, home: string, stuck: OnConnection[]): void {
     const { outages } = this.parts;
     const { facts } = this.db.monitor.stateOf(home);
     if (answer instanceof Error) {
-      if (answer.showsServer && mayPass(answer) && !isConnectionLimit(answer)) outages.explain(answer.message, true);
-    } else if (facts?.fault && this.troubled().has(facts.place)) outages.explain(facts.fault, true);
-    else if (answer.waits[0]) outages.explain(answer.waits[0], false);
+      if (answer.showsServer && mayPass(answer) && !isConnectionLimit(answer)) outages.admitted(answer.message);
+    } else if (facts?.fault && this.troubled().has(facts.place)) outages.admitted(facts.fault);
+    else this.passOn(stuck, answer);
+  }
+
+  private passOn(about: OnConnection[], { waits: [text], held }: Pick<Sessions, 'waits' | 'held'>): void {
+    if (text)
+      this.parts.outages.explain(
+        about.map(({ attempt }) => attempt),
+        { text, waits: held },
+      );
   }
 
   private troubled(): Set<string> {

@@ -1,5 +1,6 @@
+import { oneLine } from '../base/problem.js';
 import { formatNumber, formatSeconds, plural } from '../base/units.js';
-import type { Drill, OutageEntry } from '../results/drill.js';
+import type { BrownoutEntry, Drill, LossEntry, OutageEntry } from '../results/drill.js';
 
 /** Such as "writes stalled". */
 export function nameOutage({ kind, affects }: OutageEntry): string {
@@ -8,8 +9,47 @@ export function nameOutage({ kind, affects }: OutageEntry): string {
   return `${what} ${kind === 'stalled' ? 'stalled' : 'failed'}`;
 }
 
-export function describeLoss(count: number, seconds: number): string {
-  return `${plural(count, 'acknowledged write')} (${formatSeconds(seconds)}) ${count === 1 ? 'was' : 'were'} lost.`;
+const MOST_NAMED = 5;
+
+export function describeLostBeats(count: number, seconds: number): string {
+  return `${plural(count, 'beat')} (${formatSeconds(seconds)}) ${count === 1 ? 'was' : 'were'} lost.`;
+}
+
+function listed(names: string[]): string {
+  const more = names.length - MOST_NAMED;
+  return `${names.slice(0, MOST_NAMED).join(', ')}${more > 0 ? `, and ${formatNumber(more)} more` : ''}`;
+}
+
+export function describeLostCommits(scripts: Record<string, number>, losses: LossEntry[]): string {
+  const counts = Object.entries(scripts).sort(([, a], [, b]) => b - a);
+  const count = counts.reduce((sum, [, own]) => sum + own, 0);
+  const lost = `${plural(count, 'acknowledged commit')} ${count === 1 ? 'was' : 'were'} lost`;
+  const which = listed(counts.map(([name, own]) => `${name} ${formatNumber(own)}`));
+  const span = formatSeconds(Math.max(0, ...losses.map(({ seconds }) => seconds)));
+  const when =
+    losses.length > 1
+      ? `up to ${span} before each of ${losses.length} failures`
+      : `the last ${span} before the failure`;
+  return oneLine(`${lost} (${which}), from ${when}.`);
+}
+
+/** The verdict on the workload's own commits. Nothing where no receipts were kept, or there was no commit. */
+export function describeCommits({ commits, commit_check: check }: Drill): string[] {
+  if (!commits?.acknowledged || !check) return [];
+  const { acknowledged, lost, unchecked } = commits;
+  const all = plural(acknowledged, 'acknowledged commit');
+  const some =
+    unchecked > 0
+      ? `${formatNumber(unchecked)} of ${all} could not be checked`
+      : 'The last check of the commits is lacking';
+  return [
+    ...(lost > 0 ? [describeLostCommits(check.lost_by_script, check.losses)] : []),
+    ...(check.doubt ? [oneLine(`${some}: ${check.doubt}.`)] : lost > 0 ? [] : [`Of ${all}, none was lost.`]),
+  ];
+}
+
+export function nameBrownout({ scripts, seconds, ongoing }: BrownoutEntry): string {
+  return oneLine(`a brown-out hit ${listed(scripts)} for ${formatSeconds(seconds)}${ongoing ? ' so far' : ''}`);
 }
 
 export function describeBeats(beats: NonNullable<Drill['heartbeat']>): string {

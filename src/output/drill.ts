@@ -1,19 +1,19 @@
 import { oneLine } from '../base/problem.js';
 import { formatClock, formatNumber, formatSeconds, plural } from '../base/units.js';
-import type { Drill, OutageEntry } from '../results/drill.js';
+import type { BrownoutEntry, Drill, OutageEntry } from '../results/drill.js';
 import type { Block } from './document.js';
-import { describeBeats, describeLoss, nameOutage } from './drill-words.js';
+import { describeBeats, describeCommits, describeLostBeats, nameBrownout, nameOutage } from './drill-words.js';
 import { hostsTable } from './run-tables.js';
 
 const MAX_LINES = 30;
 
-/** With a heartbeat, the first line is the drill's verdict, and the details follow it. */
+/** With a heartbeat, the first line has the move and the lost beats, and the details follow it. */
 export function describeOutage(outage: OutageEntry, withBeats: boolean): string {
   const { start_seconds, seconds, ongoing, scripts_lost, moved, lost_writes, last_mark } = outage;
   const head = `At ${formatClock(start_seconds)} ${nameOutage(outage)} for ${formatSeconds(seconds)}${ongoing ? ' so far' : ''}`;
   const scripts = `${plural(scripts_lost, 'script')} lost: ${oneLine(outage.cause)}`;
   const move = moved && oneLine(`moved from ${moved.from} to ${moved.to}`);
-  const loss = lost_writes ? ` ${describeLoss(lost_writes.count, lost_writes.seconds)}` : '';
+  const loss = lost_writes ? ` ${describeLostBeats(lost_writes.count, lost_writes.seconds)}` : '';
   const lines = withBeats
     ? [`${head}${move ? `, and ${move}` : ''}.${loss}`, scripts]
     : [`${head}, with ${scripts}`, ...(move ? [`The load ${move}.`] : [])];
@@ -26,10 +26,14 @@ export function describeOutage(outage: OutageEntry, withBeats: boolean): string 
   return lines.join('\n  ');
 }
 
-/** Only what there is to tell: with one host and no heartbeat, that is the outages, marks and moves. */
+export function describeBrownout(brownout: BrownoutEntry): string {
+  return `At ${formatClock(brownout.start_seconds)} ${nameBrownout(brownout)}, while other work went on: ${oneLine(brownout.cause)}`;
+}
+
+/** Only what there is to tell: with one host and no heartbeat, that is the outages, brown-outs, marks and moves. */
 export function drillBlocks(drill: Drill): Block[] {
-  // A run of an earlier version, asked over HTTP, has no hosts, marks or moves.
-  const { outages, heartbeat, hosts = [], marks = [], moves = [] } = drill;
+  // A run of an earlier version, asked over HTTP, has no hosts, marks, moves or brown-outs.
+  const { outages, heartbeat, hosts = [], marks = [], moves = [], brownouts = [] } = drill;
   const lines = outages.slice(-MAX_LINES).map((outage) => describeOutage(outage, heartbeat !== undefined));
   if (outages.length > MAX_LINES)
     lines.unshift(`${formatNumber(outages.length)} outages, of which the last ${MAX_LINES}:`);
@@ -47,5 +51,7 @@ export function drillBlocks(drill: Drill): Block[] {
       .join('\n'),
     heartbeat ? oneLine(describeBeats(heartbeat)) : '',
     lines.join('\n'),
+    brownouts.slice(-MAX_LINES).map(describeBrownout).join('\n'),
+    describeCommits(drill).join('\n'),
   ].filter(Boolean);
 }

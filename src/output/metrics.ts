@@ -15,6 +15,8 @@ export interface MetricsSource {
   serverVersion: string;
   /** Whether the pool has been opened. Before that the database is not known to be up. */
   started: boolean;
+  /** The time in brown-outs, which never goes back, and whether there is one now. */
+  brownouts: { ms: number; ongoing: boolean };
 }
 
 export function family(type: Family['type'], name: string, help: string, values: number | Sample[]): Family {
@@ -36,7 +38,15 @@ function histogram(name: string, help: string, series: [LabelSet, Histogram][]):
 }
 
 /** The run's metrics, all from one moment. Their names and labels are public. */
-export function runFamilies({ total, scripts, closeReasons, runId, serverVersion, started }: MetricsSource): Family[] {
+export function runFamilies({
+  total,
+  scripts,
+  closeReasons,
+  runId,
+  serverVersion,
+  started,
+  brownouts,
+}: MetricsSource): Family[] {
   const tallies = scripts.map((script): [string, Tally] => [script, total.scripts.get(script) ?? emptyTally()]);
   const byScript = (part: 'latency' | 'service'): [LabelSet, Histogram][] =>
     tallies.map(([script, tally]) => [{ script }, tally[part]]);
@@ -92,6 +102,8 @@ export function runFamilies({ total, scripts, closeReasons, runId, serverVersion
       'The same, by the kind that the outage had at the time.',
       OUTAGE_KINDS.map((kind) => ({ labels: { kind }, value: (total.outageMsByKind.get(kind) ?? 0) / 1000 })),
     ),
+    family('gauge', 'brownout', '1 during a brown-out, else 0.', Number(brownouts.ongoing)),
+    family('counter', 'brownout_seconds_total', 'Time in brown-outs.', brownouts.ms / 1000),
     family('gauge', 'run_info', 'Names the run; always 1.', [
       { labels: { run_id: runId, version: VERSION, server_version: serverVersion }, value: 1 },
     ]),
@@ -102,6 +114,7 @@ export function runFamilies({ total, scripts, closeReasons, runId, serverVersion
       total.workingMs / 1000,
     ),
     ...hostFamilies(total),
+    ...commitFamilies(total),
     ...beatFamilies(total),
     ...processFamilies(),
   ];
@@ -136,6 +149,20 @@ function hostFamilies({ hosts, beats }: Interval): Family[] {
       ]),
     ),
     ...(beats ? [family('gauge', 'replica_lag_seconds', 'The age of the oldest beat that a host lacks.', lags)] : []),
+  ];
+}
+
+function commitFamilies({ commits }: Interval): Family[] {
+  if (!commits) return [];
+  return [
+    family(
+      'gauge',
+      'commits_acknowledged',
+      "The workload's commits that the writer acknowledged.",
+      commits.acknowledged,
+    ),
+    family('gauge', 'commits_lost', 'Those that the writer lacks. Late ones leave it.', commits.lost),
+    family('gauge', 'commits_unchecked', 'Those that cannot be checked, or have yet to be.', commits.unchecked),
   ];
 }
 

@@ -1,6 +1,7 @@
 import { formatClock, formatNumber, formatSeconds } from '../base/units.js';
 import type { Limit, Status } from '../results/summary.js';
-import { describeOutage } from './drill.js';
+import { describeBrownout, describeOutage } from './drill.js';
+import { describeLostCommits } from './drill-words.js';
 import type { Terminal } from './terminal.js';
 
 const PIPED_EVERY_SECONDS = 10;
@@ -40,6 +41,8 @@ export class Progress {
   private readonly limitsNamed = new Set<Limit>();
   private lastLimit: Limit = null;
   private announced: Status['outages'] = [];
+  private announcedBrownouts: Status['brownouts'] = [];
+  private lostCommits = 0;
 
   constructor(
     private readonly terminal: Terminal,
@@ -50,6 +53,8 @@ export class Progress {
     const { terminal } = this;
     const { elapsed_seconds: elapsed, remaining_seconds: remaining, limit } = status;
     this.announceOutages(status);
+    this.announceBrownouts(status);
+    this.announceLoss(status);
     // A queue that is gone a second later was a hiccup.
     const lasts = limit === this.lastLimit;
     this.lastLimit = limit;
@@ -68,6 +73,28 @@ export class Progress {
       this.nextLineSeconds = (Math.floor((elapsed + 0.1) / PIPED_EVERY_SECONDS) + 1) * PIPED_EVERY_SECONDS;
       terminal.say(`${time(status)}  ${line}${limited}`);
     }
+  }
+
+  private announceBrownouts({ brownouts }: Status): void {
+    const latest = brownouts.slice(-10);
+    for (const one of latest) {
+      const told = this.announcedBrownouts.findLast(
+        ({ start_seconds, seconds }) =>
+          start_seconds < one.start_seconds + one.seconds && start_seconds + seconds > one.start_seconds,
+      );
+      if (told?.ongoing !== one.ongoing) this.terminal.say(describeBrownout(one));
+    }
+    this.announcedBrownouts = latest;
+  }
+
+  private announceLoss({ commits, commit_check: check }: Status): void {
+    if (!commits || !check || commits.lost === this.lostCommits) return;
+    this.lostCommits = commits.lost;
+    this.terminal.say(
+      commits.lost > 0
+        ? describeLostCommits(check.lost_by_script, check.losses)
+        : 'The missing commits were applied late, and none is lost.',
+    );
   }
 
   /** Each is told when it begins, when it is over, and when its losses are known. Its start may shift as more shards report it. */

@@ -15,7 +15,7 @@ function describeErrorLog(
 }
 
 export function closingLines(result: Result): string[] {
-  const { error_log, record, thresholds, lacking, caught_errors = [] } = result;
+  const { error_log, record, thresholds, lacking, verify, caught_errors = [] } = result;
   const caught = caught_errors.reduce((sum, { count }) => sum + count, 0);
   return [
     ...describeExtent(result),
@@ -24,6 +24,8 @@ export function closingLines(result: Result): string[] {
       ({ threshold, passed, detail, missing }) =>
         `Threshold ${threshold} ${passed ? 'passed' : 'MISSED'}: ${detail}${missing ? `. ${missing}` : ''}`,
     ),
+    ...(verify?.passed ? ['Verify passed.'] : []),
+    ...(verify?.faults ?? []).map(({ where, message }) => `Verify FAILED: ${where}: ${message}`),
     ...(caught > 0 ? [`Scripts caught ${plural(caught, 'SQL error')} themselves.`] : []),
     ...(error_log ? [describeErrorLog(error_log, caught)] : []),
     ...(record ? [`Record: ${record}`] : []),

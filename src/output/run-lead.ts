@@ -2,7 +2,7 @@ import { formatClock, formatNumber, formatPercent, formatSeconds, plural } from 
 import type { Result } from '../results/result.js';
 import type { Summary } from '../results/summary.js';
 import type { Lead } from './document.js';
-import { describeLoss } from './drill-words.js';
+import { describeCommits, describeLostBeats } from './drill-words.js';
 import { thresholdsTable } from './run-tables.js';
 
 /** What limits the figures: how much of its plan the run covers, and how much of it all shards shared. */
@@ -34,24 +34,44 @@ function describeOutages({ outages, scripts }: Summary): string[] {
   return [`There ${count}, of ${formatSeconds(seconds)}${all}${open}.`];
 }
 
-function describeWrites({ heartbeat }: Summary): string[] {
-  if (!heartbeat) return [];
-  const { lost, lost_seconds, unchecked } = heartbeat;
-  const known = lost > 0 ? [describeLoss(lost, lost_seconds)] : unchecked ? [] : ['No acknowledged write was lost.'];
-  return [...known, ...(unchecked ? [`How many writes were lost is not known: ${unchecked}.`] : [])];
+function describeBrownouts({ brownouts }: Summary): string[] {
+  const seconds = formatSeconds(brownouts.reduce((sum, brownout) => sum + brownout.seconds, 0));
+  if (brownouts.length === 0) return [];
+  return [
+    brownouts.length === 1
+      ? `There was one brown-out, of ${seconds}.`
+      : `There were ${formatNumber(brownouts.length)} brown-outs, of ${seconds} in all.`,
+  ];
 }
 
-function verdictOf({ thresholds, lacking, scripts, warming_up }: Result): Pick<Lead, 'tone' | 'verdict'> {
+/** Beats are told only where they add to what the commits say. */
+function describeLosses(summary: Summary): string[] {
+  const { heartbeat, commits } = summary;
+  const told = describeCommits(summary);
+  if (!heartbeat) return told;
+  const { lost, lost_seconds, unchecked } = heartbeat;
+  const checked = Boolean(commits?.acknowledged) && commits?.unchecked === 0;
+  if (lost > 0 && !commits?.lost) told.push(describeLostBeats(lost, lost_seconds));
+  if (unchecked) told.push(`How many beats were lost is not known: ${unchecked}.`);
+  else if (lost === 0 && !checked) told.push('No beat was lost.');
+  return told;
+}
+
+function verdictOf({ thresholds, lacking, scripts, warming_up, verify }: Result): Pick<Lead, 'tone' | 'verdict'> {
   const missed = thresholds.filter(({ passed }) => !passed).map(({ threshold }) => threshold);
   const tone = thresholds.length > 0 ? 'bad' : 'open';
+  const [fault] = verify?.faults ?? [];
+  if (fault) return { tone: 'bad', verdict: `Failed: ${fault.where}: ${fault.message}` };
   if (lacking) return { tone, verdict: `No pass: ${lacking}.` };
   if (warming_up) return { tone, verdict: 'No pass: the run ended in its warm-up.' };
   if (scripts.ok === 0) return { tone: 'bad', verdict: 'Failed: no script succeeded.' };
   if (missed.length > 0) return { tone, verdict: `Failed: the run missed ${missed.join(' and ')}.` };
+  if (thresholds.length === 0 && verify)
+    return { tone: 'good', verdict: 'Passed: the stage verify found nothing wrong.' };
   if (thresholds.length === 0) return { tone, verdict: 'The run had no threshold, so it neither passed nor failed.' };
   return {
     tone: 'good',
-    verdict: `Passed: the run met ${thresholds.length === 1 ? 'its threshold' : `all ${thresholds.length} thresholds`}.`,
+    verdict: `Passed: the run met ${thresholds.length === 1 ? 'its threshold' : thresholds.length === 2 ? 'both thresholds' : `all ${thresholds.length} thresholds`}.`,
   };
 }
 
@@ -61,7 +81,13 @@ export function runLead(result: Result): Lead {
   const counts = `In ${formatClock(measured_seconds)}, ${formatNumber(scripts.ok)} of ${plural(scripts.scheduled, 'script')} succeeded${p99}.`;
   return {
     ...verdictOf(result),
-    facts: [counts, ...describeOutages(result), ...describeWrites(result), ...describeExtent(result)],
+    facts: [
+      counts,
+      ...describeOutages(result),
+      ...describeBrownouts(result),
+      ...describeLosses(result),
+      ...describeExtent(result),
+    ],
     table: thresholdsTable(thresholds),
   };
 }

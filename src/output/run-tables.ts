@@ -1,13 +1,13 @@
 // A run's tables, which the terminal, the pages and Markdown share.
 import { formatClock, formatNumber, formatSeconds } from '../base/units.js';
 import type { Note } from '../results/course.js';
-import type { Drill, OutageEntry } from '../results/drill.js';
+import type { BrownoutEntry, Drill, OutageEntry } from '../results/drill.js';
 import type { Header } from '../results/format.js';
 import type { Status, Summary } from '../results/summary.js';
 import type { Verdict } from '../results/thresholds.js';
 import type { Percentiles } from '../stats/figures.js';
 import { type ErrorTally, OUTCOMES } from '../stats/interval.js';
-import { describeLoss, nameOutage } from './drill-words.js';
+import { describeLostBeats, nameOutage } from './drill-words.js';
 import type { Table } from './table.js';
 
 function times({ p50, p95, p99, max }: Percentiles): string[] {
@@ -78,7 +78,7 @@ export function hostsTable({ hosts, heartbeat }: Drill): Table {
 function describeCourse({ cause, moved, lost_writes, last_mark, ongoing }: OutageEntry): string {
   return [
     moved && `Moved from ${moved.from} to ${moved.to}.`,
-    lost_writes && describeLoss(lost_writes.count, lost_writes.seconds),
+    lost_writes && describeLostBeats(lost_writes.count, lost_writes.seconds),
     `${cause.replace(/\.$/, '')}.`,
     last_mark && !ongoing && `It ended ${formatSeconds(last_mark.seconds_since)} after the mark '${last_mark.text}'.`,
   ]
@@ -86,15 +86,19 @@ function describeCourse({ cause, moved, lost_writes, last_mark, ongoing }: Outag
     .join(' ');
 }
 
-export function outagesTable(outages: OutageEntry[]): Table {
+/** Outages and brown-outs, in order of time. */
+export function outagesTable({ outages, brownouts }: Pick<Drill, 'outages' | 'brownouts'>): Table {
+  const all: (OutageEntry | BrownoutEntry)[] = [...outages, ...brownouts].sort(
+    (a, b) => a.start_seconds - b.start_seconds,
+  );
   return {
     header: ['at', 'what', 'length', 'scripts lost', 'course'],
-    rows: outages.map((outage) => [
-      formatClock(outage.start_seconds),
-      nameOutage(outage),
-      formatSeconds(outage.seconds) + (outage.ongoing ? ' so far' : ''),
-      formatNumber(outage.scripts_lost),
-      describeCourse(outage),
+    rows: all.map((one) => [
+      formatClock(one.start_seconds),
+      'kind' in one ? nameOutage(one) : `brown-out of ${one.scripts.join(', ')}`,
+      formatSeconds(one.seconds) + (one.ongoing ? ' so far' : ''),
+      'kind' in one ? formatNumber(one.scripts_lost) : '',
+      'kind' in one ? describeCourse(one) : `${one.cause.replace(/\.$/, '')}.`,
     ]),
     words: [0, 1, 4],
   };

@@ -56,10 +56,14 @@ export class LiveView {
       code,
       message,
     ]);
+    const outages = outagesTable({
+      outages: summary.outages.slice(-SHOWN_OUTAGES),
+      brownouts: summary.brownouts.slice(-SHOWN_OUTAGES),
+    });
     const parts = {
       tiles: tilesHtml(summary, live ? recentP99Seconds : summary.latency_seconds.p99),
       thresholds: thresholds.length > 0 ? tableHtml(standing) : '',
-      outages: timelineHtml(course) + tableHtml(outagesTable(summary.outages.slice(-SHOWN_OUTAGES).reverse())),
+      outages: timelineHtml(course) + tableHtml({ ...outages, rows: outages.rows.reverse().slice(0, SHOWN_OUTAGES) }),
       hosts: summary.hosts.length > 1 ? tableHtml(hostsTable(summary), true) : '',
       scripts: tableHtml(scriptsTable(summary), true),
       errors: tableHtml({ header: ['UTC', 'script', 'code', 'message'], rows: errors.reverse(), words: [0, 1, 2, 3] }),

@@ -61,7 +61,10 @@ export function leadHtml({ tone, verdict, facts, table }: Lead): string {
   return `<section class="card lead" data-tone="${tone}"><p class="verdict">${escapeHtml(verdict)}</p><p>${escapeHtml(facts.join(' '))}</p>${grounds}</section>`;
 }
 
-export function tilesHtml({ state, rate, pool, scripts, heartbeat }: Summary, p99Seconds: number | null): string {
+export function tilesHtml(
+  { state, rate, pool, scripts, heartbeat, commits }: Summary,
+  p99Seconds: number | null,
+): string {
   const failed = scripts.error + scripts.timeout;
   const tiles: [string, string, boolean?][] = [
     ['Target a minute', rate.unpaced ? 'unpaced' : formatNumber(rate.target_qpm)],
@@ -74,8 +77,14 @@ export function tilesHtml({ state, rate, pool, scripts, heartbeat }: Summary, p9
     ['Failed', formatNumber(failed), failed > 0],
     ['Dropped', formatNumber(scripts.dropped), scripts.dropped > 0],
   ];
+  if (commits?.acknowledged)
+    tiles.push([
+      'Commits lost',
+      commits.unchecked > 0 && commits.lost === 0 ? 'not known' : formatNumber(commits.lost),
+      commits.lost > 0,
+    ]);
   if (heartbeat)
-    tiles.push(['Writes lost', heartbeat.unchecked ? 'not known' : formatNumber(heartbeat.lost), heartbeat.lost > 0]);
+    tiles.push(['Beats lost', heartbeat.unchecked ? 'not known' : formatNumber(heartbeat.lost), heartbeat.lost > 0]);
   return tiles
     .map(([name, figure, bad]) => `<div><dt>${name}</dt><dd${bad ? ' class="bad"' : ''}>${figure}</dd></div>`)
     .join('');

@@ -14,7 +14,8 @@ export interface Report extends Pick<Answer, 'title' | 'lead' | 'sections'> {
 function courseHtml(course: Course): string[] {
   const { summary, notes } = course;
   const changes = notes.filter(({ mark }) => !mark);
-  const events = timelineHtml(course) + (summary.outages.length > 0 ? tableHtml(outagesTable(summary.outages)) : '');
+  const outages = outagesTable(summary);
+  const events = timelineHtml(course) + (outages.rows.length > 0 ? tableHtml(outages) : '');
   return [
     `<dl class="tiles">${tilesHtml(summary, summary.latency_seconds.p99)}</dl>`,
     events && card('Timeline', events),

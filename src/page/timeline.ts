@@ -1,5 +1,5 @@
 import { formatClock, formatSeconds } from '../base/units.js';
-import { describeLoss, nameOutage } from '../output/drill-words.js';
+import { describeLostBeats, describeLostCommits, nameBrownout, nameOutage } from '../output/drill-words.js';
 import { type Course, spanOf } from '../results/course.js';
 import { percent } from './parts.js';
 import { escapeHtml } from './shell.js';
@@ -8,10 +8,11 @@ import { escapeHtml } from './shell.js';
 const MAX_DRAWN = 500;
 const MAX_LISTED = 50;
 
-/** Outages, lost writes and marks, on the charts' time axis. Nothing where there are none. */
+/** Outages, brown-outs, losses and marks, on the charts' time axis. Nothing where there are none. */
 export function timelineHtml(course: Course): string {
-  const { outages, marks, heartbeat } = course.summary;
-  if (outages.length + marks.length === 0) return '';
+  const { outages, brownouts, marks, heartbeat, commit_check } = course.summary;
+  const losses = commit_check?.losses ?? [];
+  if (outages.length + brownouts.length + losses.length + marks.length === 0) return '';
   const [from, to] = spanOf(course);
   const at = (seconds: number): number => (seconds - from) / (to - from);
   const bar = (sort: string, start: number, seconds: number, title: string): string =>
@@ -26,10 +27,23 @@ export function timelineHtml(course: Course): string {
       ),
     ],
     [
-      'lost writes',
+      'brown-outs',
+      brownouts.length > 0
+        ? brownouts.slice(-MAX_DRAWN).map((one) => bar('brown', one.start_seconds, one.seconds, nameBrownout(one)))
+        : undefined,
+    ],
+    [
+      'lost commits',
+      commit_check &&
+        losses.map((one) => bar('lost', one.start_seconds, one.seconds, describeLostCommits(one.scripts, [one]))),
+    ],
+    [
+      'lost beats',
       heartbeat &&
         drawn.flatMap(({ start_seconds, lost_writes: lost }) =>
-          lost ? [bar('lost', start_seconds - lost.seconds, lost.seconds, describeLoss(lost.count, lost.seconds))] : [],
+          lost
+            ? [bar('lost', start_seconds - lost.seconds, lost.seconds, describeLostBeats(lost.count, lost.seconds))]
+            : [],
         ),
     ],
     [

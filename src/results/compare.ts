@@ -1,4 +1,4 @@
-import { outageMsOf } from '../availability/join.js';
+import { brownoutMsOf, outageMsOf } from '../availability/join.js';
 import { achieved } from '../stats/figures.js';
 import { quantileMs } from '../stats/histogram.js';
 import { addTally, emptyTally, ended, type Interval, overall, type Tally } from '../stats/interval.js';
@@ -12,6 +12,7 @@ import {
   type Range,
   rangeOf,
 } from './statistics.js';
+import { lostWritesOf } from './thresholds.js';
 
 /** One side of a comparison: for each of its runs, the slices of time. */
 export type Side = Interval[][];
@@ -23,7 +24,7 @@ interface Batch {
 
 export type MeasureName = 'qpm' | 'p50' | 'p95' | 'p99' | 'failed';
 /** What has happened or has not, and is not estimated. */
-type EventName = 'outage' | 'lost_writes';
+type EventName = 'outage' | 'brownout' | 'lost_writes';
 
 export interface Change {
   /** Null for all scripts together. */
@@ -205,10 +206,16 @@ export function compareRuns(before: Side, after: Side, tolerance: number, unpace
 }
 
 /** One stall may leave every percentile in doubt and the median as it was. Each side is its runs' totals. */
-export function compareEvents(before: Interval[], after: Interval[], tolerance: number): Change[] {
+export function compareEvents(
+  before: Interval[],
+  after: Interval[],
+  tolerance: number,
+  withBrownouts = true,
+): Change[] {
   const figures: Record<EventName, (total: Interval) => number | undefined> = {
     outage: (total) => outageMsOf(total) / 1000,
-    lost_writes: ({ beats }) => beats?.lost,
+    brownout: (total) => (withBrownouts ? brownoutMsOf(total) / 1000 : 0),
+    lost_writes: lostWritesOf,
   };
   return (Object.keys(figures) as EventName[]).flatMap((measure): Change[] => {
     const [a, b] = [before, after].map((side) => mean(side.flatMap((total) => figures[measure](total) ?? []))) as [

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import type { Interval } from '../stats/interval.js';
 import { findRuns } from './catalogue.js';
 import { type Change, compareEvents, compareRuns, type Side } from './compare.js';
-import type { Header } from './format.js';
+import { type Header, hasBrownouts } from './format.js';
 import { type PastRun, readRun } from './past-run.js';
 
 export interface Comparison {
@@ -59,6 +59,7 @@ const NEEDED: Partial<Record<Change['measure'], string>> = {
   p50: 'the median is not sure: each side needs 10 s and 100 ok scripts at least, and more if it is noisy',
   failed: 'the share that failed is not sure: it needs more scripts, or three runs on each side',
   outage: 'B was out for longer than A, and one drill cannot tell that from chance: judge it with --threshold',
+  brownout: 'B had longer brown-outs than A, and one drill cannot tell that from chance: judge it with --threshold',
   lost_writes: 'B lost more writes than A, and one drill cannot tell that from chance: judge it with --threshold',
 };
 
@@ -85,7 +86,12 @@ export function judgeSides(
   const changes = estimated.toSpliced(
     estimated.findLastIndex(({ script }) => script === null) + 1,
     0,
-    ...compareEvents(totalsA, totalsB, tolerance),
+    ...compareEvents(
+      totalsA,
+      totalsB,
+      tolerance,
+      [...a, ...b].every(({ header }) => hasBrownouts(header.version)),
+    ),
   );
   const any = (wanted: Change['verdict']): boolean => changes.some(({ verdict }) => verdict === wanted);
   if (any('regression')) return { verdict: 'regression', changes, missing: [] };

@@ -1,4 +1,6 @@
-// What a failover drill asks: the outages, the lost writes, the hosts and the marks. These fields are public.
+// What a failover drill asks: the outages and brown-outs, the lost commits and beats, the hosts and the marks. These fields are public.
+import { joinBrownouts } from '../availability/join.js';
+import { type CommitLoss, joinLosses } from '../stats/commits.js';
 import { rounded } from '../stats/figures.js';
 import type { Role } from '../stats/hosts.js';
 import type { Interval } from '../stats/interval.js';
@@ -22,6 +24,22 @@ export interface Steps {
   moves: Move[];
 }
 
+/** The commits that one failure lost: when the first was acknowledged, the time from there to the last, and their number by script. */
+export interface LossEntry {
+  start_seconds: number;
+  seconds: number;
+  count: number;
+  scripts: Record<string, number>;
+}
+
+export interface BrownoutEntry {
+  start_seconds: number;
+  seconds: number;
+  ongoing: boolean;
+  scripts: string[];
+  cause: string;
+}
+
 export interface OutageEntry {
   kind: Outage['kind'];
   affects: Outage['affects'];
@@ -41,6 +59,15 @@ export interface OutageEntry {
 
 export interface Drill extends Steps {
   outages: OutageEntry[];
+  brownouts: BrownoutEntry[];
+  commits?: { acknowledged: number; lost: number; unchecked: number };
+  commit_check?: {
+    lost_by_script: Record<string, number>;
+    /** The latest. */
+    losses: LossEntry[];
+    /** Why `commits.lost` may not be the whole truth. */
+    doubt: string | null;
+  };
   hosts: {
     host: string;
     role: Role;
@@ -100,10 +127,28 @@ function entryOf(outage: Outage, total: Interval, marks: Mark[], startedAtMs: nu
   };
 }
 
+function lossEntryOf([firstMs, lastMs, scripts]: CommitLoss): LossEntry {
+  const count = Object.values(scripts).reduce((sum, own) => sum + own, 0);
+  return { start_seconds: toSeconds(firstMs), seconds: toSeconds(lastMs - firstMs), count, scripts };
+}
+
 export function drillOf(total: Interval, outages: Outage[], { marks, moves }: Steps, startedAtMs: number): Drill {
-  const { beats } = total;
+  const { beats, commits } = total;
   return {
     outages: outages.map((outage) => entryOf(outage, total, marks, startedAtMs)),
+    brownouts: joinBrownouts(total).map(({ startMs, endMs, ongoing, scripts, cause }) => ({
+      start_seconds: toSeconds(startMs),
+      seconds: toSeconds(endMs - startMs),
+      ongoing,
+      scripts,
+      cause,
+    })),
+    commits: commits && { acknowledged: commits.acknowledged, lost: commits.lost, unchecked: commits.unchecked },
+    commit_check: commits && {
+      lost_by_script: commits.lostByScript,
+      losses: joinLosses(commits.losses).map(lossEntryOf),
+      doubt: commits.unconfirmed ?? commits.noReceipts ?? null,
+    },
     hosts: [...total.hosts].map(([host, { role, connections, ok, failed, mostLagMs }]) => ({
       host,
       role,

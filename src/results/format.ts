@@ -1,12 +1,16 @@
 // The lines of a run record, as docs/records.md describes them. Every later version must read what this one writes.
 import type { Beats } from '../stats/beats.js';
+import type { CommitLoss } from '../stats/commits.js';
 import { addHistogram, emptyHistogram, type Histogram } from '../stats/histogram.js';
 import type { Role } from '../stats/hosts.js';
 import { addError, emptyInterval, type Interval, OUTCOMES, tallyOf } from '../stats/interval.js';
 import type { Outage } from '../stats/outage-reports.js';
 
 export const FORMAT = 'connsim-run';
-export const FORMAT_VERSION = 2;
+export const FORMAT_VERSION = 3;
+
+/** Whether a record of this version would hold the brown-outs of its run. */
+export const hasBrownouts = (version = FORMAT_VERSION): boolean => version >= 3;
 
 /** Intervals last 1 s until this time on the run's clock, and 10 s from then on. */
 const FINE_UNTIL_MS = 600_000;
@@ -93,6 +97,16 @@ export interface IntervalLine extends Partial<Record<keyof typeof FIELDS, number
     losses: Beats['losses'],
     unchecked: string | null,
   ];
+  commits?: [
+    acknowledged: number,
+    lost: number,
+    unchecked: number,
+    lostByScript: Record<string, number>,
+    losses: CommitLoss[],
+    noReceipts: string | null,
+    unconfirmed: string | null,
+  ];
+  brownouts?: [id: string, startMs: number, endMs: number, ongoing: boolean, scripts: string[], cause: string][];
   outages?: [
     id: string,
     kind: Outage['kind'],
@@ -207,6 +221,19 @@ export function encodeInterval(interval: Interval, warmup: boolean): IntervalLin
     const { intervalMs, acknowledged, lost, lostMs, late, unknown, losses, unchecked } = interval.beats;
     line.beats = [intervalMs, acknowledged, lost, lostMs, late, unknown, losses, unchecked ?? null];
   }
+  if (interval.commits) {
+    const { acknowledged, lost, unchecked, lostByScript, losses, noReceipts, unconfirmed } = interval.commits;
+    line.commits = [acknowledged, lost, unchecked, lostByScript, losses, noReceipts ?? null, unconfirmed ?? null];
+  }
+  if (interval.brownouts.size > 0)
+    line.brownouts = [...interval.brownouts.values()].map((b) => [
+      b.id,
+      round(b.startMs),
+      round(b.endMs),
+      b.ongoing,
+      b.scripts,
+      b.cause,
+    ]);
   if (interval.outages.size > 0) {
     line.outages = [...interval.outages.values()].map((o) => [
       o.id,
@@ -257,6 +284,13 @@ export function decodeInterval(line: IntervalLine): Interval {
       unchecked: unchecked ?? undefined,
     };
   }
+  if (line.commits) {
+    const [acknowledged, lost, unchecked, lostByScript, losses, noReceipts, unconfirmed] = line.commits;
+    const doubts = { noReceipts: noReceipts ?? undefined, unconfirmed: unconfirmed ?? undefined };
+    interval.commits = { acknowledged, lost, unchecked, lostByScript, losses, ...doubts };
+  }
+  for (const [id, startMs, endMs, ongoing, scripts, cause] of line.brownouts ?? [])
+    interval.brownouts.set(id, { id, startMs, endMs, ongoing, scripts, cause });
   for (const [id, kind, startMs, endMs, ongoing, scriptsLost, cause, ...later] of line.outages ?? []) {
     const [affects = kind === 'read_only' ? 'writes' : 'all', seenFromMs = startMs, seenToMs = endMs, moved] = later;
     const times = { startMs, endMs, seenFromMs, seenToMs };

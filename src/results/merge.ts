@@ -90,7 +90,7 @@ async function advance(source: Source, writer: RecordWriter): Promise<void> {
 
 /** Sums the records' intervals on the wall clock, as streams. No shard's warm-up counts, whenever it was. */
 async function writeMerged(runs: Placed[], writer: RecordWriter): Promise<void> {
-  const sources: Source[] = runs.map((run) => ({ entries: readEntries(run.path), run }));
+  const sources: Source[] = runs.map((run) => ({ entries: readEntries(run.path, run.header), run }));
   const measuredFromMs = Math.min(
     ...runs.map(({ total, offsetMs, summary }) =>
       summary.warming_up ? Number.POSITIVE_INFINITY : offsetMs + total.startMs,
@@ -119,7 +119,12 @@ async function writeMerged(runs: Placed[], writer: RecordWriter): Promise<void> 
       const own = emptyInterval(sum.startMs);
       // The scripts that a cut-off shard had under way stay on the ledger.
       const { running = 0, waiting = 0 } = source.last?.warmup === false ? source.last.interval : {};
-      Object.assign(own, { running, waiting, beats: source.last?.interval.beats });
+      Object.assign(own, {
+        running,
+        waiting,
+        beats: source.last?.interval.beats,
+        commits: source.last?.interval.commits,
+      });
       for (; source.head && placeOf(source) === place; await advance(source, writer)) {
         const { head, last } = source;
         if (head.warmup === warmup) append(own, head.interval);
@@ -154,6 +159,7 @@ export async function mergeRuns(
   const writer = new RecordWriter(out, warn);
   writer.header({
     ...header,
+    version: Math.min(...runs.map((run) => run.header.version)),
     run_id: newRunId(),
     label: label ?? header.label,
     started_at: runs.map((run) => run.header.started_at).sort()[0] as string,
@@ -173,6 +179,9 @@ export async function mergeRuns(
   if (ms > 0) result.rate.achieved_qpm = perMinute(done, ms);
   const shares = runs.map(({ summary }) => summary.share_of_plan ?? 1);
   result.share_of_plan &&= Math.min(result.share_of_plan, Math.max(...shares));
+  const verified = runs.flatMap(({ summary }) => summary.verify ?? []);
+  const faults = verified.flatMap((one) => one.faults);
+  if (verified.length > 0) result.verify = { passed: faults.length === 0, faults };
   writer.close({ ...result, record: undefined });
   return result;
 }

@@ -1,5 +1,7 @@
+import { badInput } from '../base/problem.js';
+import { formatNumber } from '../base/units.js';
 import { History } from '../stats/history.js';
-import { append, carryOver, emptyInterval, type Interval } from '../stats/interval.js';
+import { append, carryOver, emptyInterval, type Interval, OUTCOMES } from '../stats/interval.js';
 import { Thinning } from '../stats/thinning.js';
 import type { Course, Note } from './course.js';
 import { joinSteps, stepOf, toSeconds } from './drill.js';
@@ -23,6 +25,19 @@ export interface PastRun extends Course {
   lacking: string | undefined;
 }
 
+/** Lines that are cut from the start or the end leave no gap between the others. */
+function checkSum(path: string, stored: Summary, computed: Summary): void {
+  const name = OUTCOMES.find(
+    (one) => stored.scripts && stored.scripts[one] !== computed.scripts[one],
+  );
+  if (!name) return;
+  const [listed, summed] = [computed, stored].map(({ scripts }) => formatNumber(scripts[name]));
+  throw badInput(
+    `${path} is damaged: its intervals hold ${listed} ${name} scripts, and its summary has ${summed}`,
+    'Lines are missing or were changed. Copy the record again from where it was made.',
+  );
+}
+
 export async function readRun(path: string): Promise<PastRun> {
   const header = await readHeader(path);
   const history = new History();
@@ -32,7 +47,7 @@ export async function readRun(path: string): Promise<PastRun> {
   let measured: Interval | undefined;
   let due = 0;
   let stored: Summary | undefined;
-  for await (const entry of readEntries(path)) {
+  for await (const entry of readEntries(path, header)) {
     if ('summary' in entry) stored = entry.summary;
     else if ('note' in entry) notes.length < MAX_NOTES && notes.push(entry.note);
     else {
@@ -69,15 +84,17 @@ export async function readRun(path: string): Promise<PastRun> {
     },
   });
   // Only the run itself knew when it was stopped, and its rates and its length after live changes.
-  const { rate, planned_seconds, share_of_plan } = { ...computed, ...stored };
+  const { rate, planned_seconds, share_of_plan, verify } = { ...computed, ...stored };
   const together = header.merged?.together;
   const summary = {
     ...computed,
     rate,
     planned_seconds,
     share_of_plan,
+    verify,
     together_seconds: together && toSeconds(together.ms),
   };
+  if (stored) checkSum(path, stored, computed);
   const lacking = stored ? header.merged?.lacking.join(', and ') || undefined : 'the record is cut off before its end';
   return {
     path,

@@ -1,12 +1,13 @@
 import { createReadStream } from 'node:fs';
 import { badInput, Failure, reasonOf } from '../base/problem.js';
-import { MEGABYTE } from '../base/units.js';
+import { formatSeconds, MEGABYTE } from '../base/units.js';
 import type { Interval } from '../stats/interval.js';
 import type { Note } from './course.js';
 import { decodeInterval, FORMAT, FORMAT_VERSION, type Header, type Line } from './format.js';
 import type { Summary } from './summary.js';
 
 const MAX_LINE = 64 * MEGABYTE;
+const ROUNDING_MS = 0.01;
 
 export type Entry = { interval: Interval; warmup: boolean } | { note: Note } | { summary: Summary };
 
@@ -52,9 +53,22 @@ export async function readHeader(path: string): Promise<Header> {
   return header as Header;
 }
 
+/** Why an entry cannot follow what came before it. A merged record has gaps where no shard ran. */
+function outOfTurn(entry: Entry, lastEndMs: number | 'summary', mayHaveGaps: boolean): string | undefined {
+  if (lastEndMs === 'summary') return 'it goes on after its summary';
+  if (!('interval' in entry)) return undefined;
+  const gapMs = entry.interval.startMs - lastEndMs;
+  if (gapMs < -ROUNDING_MS)
+    return 'this interval begins before the last has ended, so lines are doubled or out of order';
+  return gapMs > ROUNDING_MS && !mayHaveGaps
+    ? `${formatSeconds(gapMs / 1000)} are missing before this line`
+    : undefined;
+}
+
 /** A record's entries after its header, as a stream. Half a last line is what a crash leaves, and is no fault. */
-export async function* readEntries(path: string): AsyncGenerator<Entry> {
+export async function* readEntries(path: string, { merged }: Header): AsyncGenerator<Entry> {
   let number = 0;
+  let lastEndMs: number | 'summary' | undefined;
   for await (const { text, whole } of linesOf(path)) {
     if (++number === 1 || text.trim() === '') continue;
     let entry: Entry | undefined;
@@ -71,6 +85,14 @@ export async function* readEntries(path: string): AsyncGenerator<Entry> {
           `The lines before it can be read: head -n ${number - 1}.`,
         );
     }
-    if (entry) yield entry;
+    if (!entry) continue;
+    const fault = lastEndMs !== undefined && outOfTurn(entry, lastEndMs, merged !== undefined);
+    if (fault)
+      throw badInput(
+        `${path}:${number}: the record is damaged: ${fault}`,
+        `The lines before it can be read: head -n ${number - 1}.`,
+      );
+    if (!('note' in entry)) lastEndMs = 'summary' in entry ? 'summary' : entry.interval.endMs;
+    yield entry;
   }
 }

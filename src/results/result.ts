@@ -17,6 +17,7 @@ export function resultOf(past: PastRun, thresholds: Threshold[]): Result {
     warmingUp: summary.warming_up,
     elapsedMs: total.endMs - joinedMs,
     together: header.merged?.together,
+    version: header.version,
   };
   return {
     ...summary,

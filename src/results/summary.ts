@@ -1,4 +1,4 @@
-import { joinOutages } from '../availability/join.js';
+import { joinBrownouts, joinOutages } from '../availability/join.js';
 import { achieved, outcomes, type Percentiles, percentiles, perMinute, rounded } from '../stats/figures.js';
 import { quantileMs } from '../stats/histogram.js';
 import {
@@ -51,6 +51,12 @@ export interface ScriptSummary extends Record<Outcome, number> {
   latency_seconds: Percentiles;
 }
 
+export interface Verification {
+  passed: boolean;
+  /** The first row that each statement returned, or why it could not be asked. */
+  faults: { where: string; message: string }[];
+}
+
 /** What `--json` prints. Public, like `Status`. */
 export interface Summary extends Status {
   seed: string;
@@ -59,6 +65,8 @@ export interface Summary extends Status {
   caught_errors: ErrorTally[];
   /** Of a merged record: for how long all of its shards ran. */
   together_seconds?: number;
+  /** Where the workload has a stage `verify`. */
+  verify?: Verification;
 }
 
 /** What a summary needs to know beside the counts. */
@@ -86,7 +94,13 @@ export interface Context {
 /** The queue that an outage leaves behind says nothing about the pool's size. */
 const AFTERMATH_MS = 10_000;
 
-export function limitOf(interval: Interval, tally: Tally, unpaced: boolean, lastOutage?: Outage): Limit {
+/** `lastOutage` may be a brown-out. */
+export function limitOf(
+  interval: Interval,
+  tally: Tally,
+  unpaced: boolean,
+  lastOutage?: Pick<Outage, 'ongoing' | 'endMs'>,
+): Limit {
   if (lastOutage?.ongoing) return 'database';
   const lengthMs = interval.endMs - interval.startMs;
   const behind = tally.dropped > 0 || interval.waiting > interval.size || (quantileMs(interval.wait, 0.5) ?? 0) > 100;
@@ -120,6 +134,7 @@ export function statusOf(total: Interval, context: Context, all = overall(total)
   );
   const remainingMs = state === 'stopping' || state === 'finished' ? 0 : Math.max(0, context.lengthMs - total.endMs);
   const outages = joinOutages(total.outages.values());
+  const troubles = [...outages, ...joinBrownouts(total)].sort((a, b) => a.endMs - b.endMs);
   return {
     state,
     run_id: context.runId,
@@ -147,7 +162,7 @@ export function statusOf(total: Interval, context: Context, all = overall(total)
     lag_seconds: percentiles(total.lag),
     wait_seconds: percentiles(total.wait),
     service_seconds: percentiles(all.service),
-    limit: limitOf(window, windowTally, settings.unpaced, outages.find(({ ongoing }) => ongoing) ?? outages.at(-1)),
+    limit: limitOf(window, windowTally, settings.unpaced, troubles.find(({ ongoing }) => ongoing) ?? troubles.at(-1)),
     ...drillOf(total, outages, context.steps ?? { marks: [], moves: [] }, startedAtMs ?? 0),
   };
 }

@@ -1,5 +1,6 @@
 import { formatPercent } from '../base/units.js';
 import { combineBeats } from '../stats/beats.js';
+import { combineCommits } from '../stats/commits.js';
 import { achieved, type Percentiles, percentiles, perMinute } from '../stats/figures.js';
 import { quantileMs } from '../stats/histogram.js';
 import {
@@ -55,9 +56,10 @@ export interface Sweep {
 function pooled(trials: Interval[]): Interval {
   const total = emptyInterval(0);
   for (const trial of trials) {
-    const { beats, endMs } = total;
+    const { beats, commits, endMs } = total;
     append(total, shift(append(emptyInterval(trial.startMs), trial), endMs - trial.startMs));
     total.beats = combineBeats(beats, trial.beats);
+    total.commits = combineCommits(commits, trial.commits);
   }
   const rateMs = trials.reduce((sum, trial) => sum + rateMsOf(trial), 0);
   return Object.assign(total, { dueUntilMs: rateMs, dueFromMs: Math.max(0, total.endMs - rateMs) });

@@ -2,10 +2,10 @@ import { badInput, didYouMean, type Problem, problemsOf, refuseIfAny } from '../
 import { parseDurationMs, parseNumber } from '../base/units.js';
 
 const COUNTS = ['errors', 'caught', 'timeouts', 'dropped', 'cancelled', 'ok'];
-const TIMES = ['outage', 'replica_lag', 'elapsed'];
+const TIMES = ['outage', 'brownout', 'replica_lag', 'elapsed'];
 const NAMES = [...'p50 p95 p99 max mean wait_p99 lag_p99 service_p99 qpm lost_writes'.split(' '), ...TIMES, ...COUNTS];
 export const LATENCY = /^(?:(wait|lag|service)[_.])?(?:p(\d{1,2}(?:\.\d+)?)|max|mean)$/;
-const OF_WHOLE_RUN = /^(wait|lag|service|outage|lost_writes|replica_lag|elapsed)/;
+const OF_WHOLE_RUN = /^(wait|lag|service|outage|brownout|lost_writes|replica_lag|elapsed)/;
 /** The codes that are not a server's numbers. */
 const WORDS = ['connection_lost', 'timeout', 'exception', 'bad_value', 'protocol_error', 'script_ended'];
 

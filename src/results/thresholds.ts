@@ -1,10 +1,10 @@
-import { outageMsOf } from '../availability/join.js';
-import { formatNumber, formatPercent, formatSeconds } from '../base/units.js';
+import { brownoutMsOf, joinBrownouts, outageMsOf } from '../availability/join.js';
+import { formatNumber, formatPercent, formatSeconds, plural } from '../base/units.js';
 import { achieved, perMinute } from '../stats/figures.js';
 import { countsUpTo, type Histogram, quantileMs } from '../stats/histogram.js';
 import { type ErrorTally, ended, type Interval, overall, rateMsOf, type Tally } from '../stats/interval.js';
 import { toSeconds } from './drill.js';
-import type { Together } from './format.js';
+import { hasBrownouts, type Together } from './format.js';
 import { LATENCY, type Threshold } from './threshold-syntax.js';
 
 export { parseThreshold, readThresholds, type Threshold } from './threshold-syntax.js';
@@ -35,6 +35,8 @@ export interface Grounds {
   warmingUp?: boolean;
   elapsedMs?: number;
   together?: Together;
+  /** The format of the record that they are from. */
+  version?: number;
 }
 
 /** A value, or why there is none. */
@@ -54,9 +56,24 @@ function histogramFor(part: string | undefined, tally: Tally, total: Interval): 
   return part === 'wait' || part === 'lag' ? total[part] : part ? tally.service : tally.latency;
 }
 
-function ofBeats(measure: string, { hosts, beats }: Interval): Measured {
+/** The lost commits, or the lost beats where they are more. Undefined where neither was looked for. */
+export function lostWritesOf({ commits, beats }: Interval): number | undefined {
+  return (commits || beats) && Math.max(commits?.lost ?? 0, beats?.lost ?? 0);
+}
+
+function lostWrites(total: Interval): Measured {
+  const { commits, beats } = total;
+  if (beats?.acknowledged || (commits && commits.acknowledged > (commits.noReceipts ? commits.unchecked : 0)))
+    return lostWritesOf(total) as number;
+  if (commits?.noReceipts) return `No commit could be checked: ${commits.noReceipts}. Give the run --heartbeat.`;
+  if (commits && !beats) return 'No commit was acknowledged. Give the run a script that writes, or --heartbeat.';
+  return beats
+    ? 'No beat was acknowledged.'
+    : 'The run kept no receipts. Give the run itself this threshold, or --heartbeat.';
+}
+
+function replicaLag({ hosts, beats }: Interval): Measured {
   if (!beats?.acknowledged) return beats ? 'No beat was acknowledged.' : 'The run had no beats. Give it --heartbeat.';
-  if (measure === 'lost_writes') return beats.lost;
   const lags = [...hosts.values()].flatMap(({ mostLagMs }) => mostLagMs ?? []);
   return lags.length > 0 ? toSeconds(Math.max(...lags)) : 'No replica was measured. Name one in --host or --read-host.';
 }
@@ -78,7 +95,11 @@ function countOf(threshold: Threshold, tally: Tally, total: Interval): number | 
   return errors.reduce((sum, error) => sum + (concerns(threshold, error) ? error.count : 0), 0);
 }
 
-function measured(threshold: Threshold, total: Interval, { warmingUp, elapsedMs, together }: Grounds): Measured {
+function measured(
+  threshold: Threshold,
+  total: Interval,
+  { warmingUp, elapsedMs, together, version }: Grounds,
+): Measured {
   const { measure, unit, script } = threshold;
   if (warmingUp) return 'The run has not outlasted its warm-up. Let it run on, or shorten --warmup.';
   const tally = tallyFor(threshold, total);
@@ -87,24 +108,41 @@ function measured(threshold: Threshold, total: Interval, { warmingUp, elapsedMs,
       ? `No run of ${script} has ended. Run for longer, or give it more weight.`
       : 'No script has ended. Run for longer, or at a higher rate.';
   if (measure === 'elapsed') return (together?.elapsed_ms ?? elapsedMs ?? total.endMs) / 1000;
-  if (measure === 'lost_writes' || measure === 'replica_lag') return ofBeats(measure, total);
+  if (measure === 'lost_writes') return lostWrites(total);
+  if (measure === 'replica_lag') return replicaLag(total);
   if (measure === 'qpm') return rateOf(threshold, tally, total, together);
   const count = countOf(threshold, tally, total);
   if (count !== undefined) return unit === 'share' ? count / ended(tally) : count;
   const noneOk = `No ${script ? `run of ${script}` : 'script'} has succeeded. The errors say why.`;
   // An outage is a stop to work that was being done, so with no work there is none to be seen.
   if (measure === 'outage') return tally.ok > 0 || total.outages.size > 0 ? toSeconds(outageMsOf(total)) : noneOk;
+  if (measure === 'brownout' && !hasBrownouts(version))
+    return 'The record is from before brown-outs were kept. Run it again.';
+  if (measure === 'brownout') return tally.ok > 0 ? toSeconds(brownoutMsOf(total)) : noneOk;
   const [, part, percent] = LATENCY.exec(measure) ?? [];
   const histogram = histogramFor(part, tally, total);
   if (histogram.count === 0) return noneOk;
+  // Enough for one to lie beyond it. The last term keeps 100 / (100 - 99.9) from coming to 1,001.
+  const needs = percent ? Math.ceil(100 / (100 - Number(percent)) - 1e-6) : 1;
+  if (histogram.count < needs)
+    return `A p${percent} needs ${formatNumber(needs)} samples, and there ${histogram.count === 1 ? 'is' : 'are'} ${formatNumber(histogram.count)}. Run for longer, or judge by max.`;
   if (measure.endsWith('mean')) return histogram.sumMs / histogram.count / 1000;
   return (quantileMs(histogram, percent ? Number(percent) / 100 : 1) as number) / 1000;
 }
 
 /** Why the true value may be higher than the one that was measured. */
-function doubtAbout({ measure, operator }: Threshold, { beats, outages }: Interval): string | undefined {
+function doubtAbout({ measure, operator }: Threshold, total: Interval): string | undefined {
+  const { beats, commits, outages } = total;
   if (operator[0] === '>') return undefined;
-  if (measure === 'lost_writes') return beats?.unchecked;
+  if (measure === 'lost_writes')
+    return (
+      commits?.unconfirmed ??
+      (beats?.acknowledged
+        ? beats.unchecked
+        : commits?.noReceipts && `${plural(commits.unchecked, 'commit')} could not be checked: ${commits.noReceipts}`)
+    );
+  if (measure === 'brownout')
+    return joinBrownouts(total).some(({ ongoing }) => ongoing) ? 'a brown-out has not ended' : undefined;
   return measure === 'outage' && [...outages.values()].some(({ ongoing }) => ongoing)
     ? 'an outage has not ended'
     : undefined;
@@ -152,8 +190,8 @@ export function isLost(threshold: Threshold, total: Interval, mostToCome: number
     measure === 'qpm'
   )
     return false;
-  // Beats that are missing now may yet arrive.
-  if (measure === 'lost_writes' || measure === 'elapsed') return false;
+  // What is missing now may yet arrive, and a brown-out may prove to be an outage.
+  if (measure === 'lost_writes' || measure === 'brownout' || measure === 'elapsed') return false;
   if (unit === 'share') return (value * ended(tally)) / (ended(tally) + mostToCome) > limit;
   if (unit === 'count' || measure === 'outage' || measure === 'replica_lag' || measure.endsWith('max')) return true;
   const [, part, percent] = LATENCY.exec(measure) ?? [];

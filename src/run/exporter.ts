@@ -1,3 +1,4 @@
+import { brownoutMsOf, joinBrownouts } from '../availability/join.js';
 import { Chore } from '../base/spare-time.js';
 import { deferred, within } from '../base/waiting.js';
 import { CLOSE_REASONS } from '../db/pool/pool.js';
@@ -11,6 +12,8 @@ import type { Run } from './run.js';
 export class Exporter {
   serverStats: ServerStats | undefined;
   private scraped: 'never' | 'live' | 'final' = 'never';
+  /** A part of a brown-out may prove to be an outage, and a counter cannot go back. */
+  private brownoutMs = 0;
   private readonly firstSight = new FirstSight();
   private readonly released = deferred();
 
@@ -27,6 +30,7 @@ export class Exporter {
     await run.refresh();
     const finished = run.state === 'finished';
     await chore.pause();
+    this.brownoutMs = Math.max(this.brownoutMs, brownoutMsOf(run.totals.lifetime));
     const families = runFamilies({
       total: run.totals.lifetime,
       scripts: run.labels.all(),
@@ -34,6 +38,7 @@ export class Exporter {
       runId: run.id,
       serverVersion: run.serverVersion,
       started: run.serverVersion !== '',
+      brownouts: { ms: this.brownoutMs, ongoing: joinBrownouts(run.totals.lifetime).some(({ ongoing }) => ongoing) },
     });
     await chore.pause();
     const held =

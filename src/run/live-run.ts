@@ -7,7 +7,7 @@ import { ErrorLog } from '../output/error-log.js';
 import { Progress } from '../output/progress.js';
 import type { Terminal } from '../output/terminal.js';
 import type { Result } from '../results/result.js';
-import type { State, Status } from '../results/summary.js';
+import type { State, Status, Verification } from '../results/summary.js';
 import { readThresholds, type Threshold } from '../results/thresholds.js';
 import type { Workload } from '../workload/workload.js';
 import { describePlan, describeTarget } from './announce.js';
@@ -36,6 +36,8 @@ export interface Foreground {
   handleSignals(handlers: SignalHandlers): void;
   /** Throws a `Failure` if the tables are unfit for the workload. */
   checkTables(settings: Settings, workload: Workload, terminal: Terminal): Promise<void>;
+  /** Runs the stage `verify`, where the workload has one and this is a whole run. */
+  verify?(run: Run, terminal: Terminal, stopped: AbortSignal): Promise<Verification | undefined>;
 }
 
 /** A run wired to the world: its directory, its HTTP service, signals, the terminal and the error log. */
@@ -49,6 +51,8 @@ export class LiveRun {
   private readonly exporter: Exporter;
   private readonly service: Service;
   private readonly outcome = deferred<Result>();
+  /** A signal after the end of the run cuts short whatever follows it. */
+  private readonly skipped = new AbortController();
 
   constructor(
     private readonly settings: Settings,
@@ -143,8 +147,9 @@ export class LiveRun {
     terminal.say('');
     const errors = [...run.totals.lifetime.errors.values()].reduce((sum, { count }) => sum + count, 0);
     const error_log = { path: errorLog.path, errors, rotated: errorLog.rotated, lines_lost: errorLog.lost };
-    writer?.close(this.verdict());
-    return { ...this.verdict(), error_log, record: writer?.path };
+    const result = { ...this.verdict(), verify: await this.foreground.verify?.(run, terminal, this.skipped.signal) };
+    writer?.close(result);
+    return { ...result, error_log, record: writer?.path };
   }
 
   private verdict(): Result {
@@ -185,8 +190,10 @@ export class LiveRun {
   private listenForSignals(): void {
     const { run, exporter, terminal } = this;
     const skipLinger = (): boolean => {
-      if (run.state === 'finished') exporter.release();
-      return run.state === 'finished';
+      if (run.state !== 'finished') return false;
+      exporter.release();
+      this.skipped.abort();
+      return true;
     };
     const keepOldScripts = (error: unknown): void => {
       for (const problem of problemsOf(error)) terminal.warn(problem);

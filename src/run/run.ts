@@ -21,7 +21,7 @@ import { percentiles } from '../stats/figures.js';
 import { combine, type Interval, overall, type Place } from '../stats/interval.js';
 import { Labels } from '../stats/labels.js';
 import { Totals } from '../stats/totals.js';
-import { isTraffic, loadTraffic, type Workload } from '../workload/workload.js';
+import { isTraffic, loadTraffic, toBeCounted, type Workload } from '../workload/workload.js';
 import { WorkerShard } from './worker-shard.js';
 
 interface Events {
@@ -67,7 +67,7 @@ export class Run extends EventEmitter<Events> {
   ) {
     super();
     this.warmingUp = settings.warmupMs > 0;
-    this.labels.add(workload.scripts.filter(isTraffic));
+    this.labels.add(toBeCounted(workload));
     const listener: ShardListener = {
       errors: (batch) => this.emit('errors', batch),
       warning: (problem) => this.warn(problem),
@@ -161,7 +161,7 @@ export class Run extends EventEmitter<Events> {
     const workload = await loadTraffic({ ...this.settings, workload: undefined, sqlDir: this.workload.directory });
     const traffic = workload.scripts.filter(isTraffic);
     this.workload = workload;
-    this.labels.add(traffic);
+    this.labels.add(toBeCounted(workload));
     await Promise.all(this.shards.map((shard) => shard.reload(workload)));
     for (const warning of workload.warnings) this.warn(warning);
     this.note(`reloaded ${plural(traffic.length, 'script')}`);

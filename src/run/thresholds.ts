@@ -1,11 +1,11 @@
 import { lengthMs } from '../engine/schedule.js';
 import { isLost, type Threshold } from '../results/thresholds.js';
 import { Labels } from '../stats/labels.js';
-import { isTraffic, type Workload } from '../workload/workload.js';
+import { toBeCounted, type Workload } from '../workload/workload.js';
 import type { Run } from './run.js';
 
-export function scriptLabels({ scripts }: Workload): string[] {
-  return new Labels().add(scripts.filter(isTraffic)).all();
+export function scriptLabels(workload: Workload): string[] {
+  return new Labels().add(toBeCounted(workload)).all();
 }
 
 /** No more scripts than this can still end in the run, as it is now set. */

@@ -4,6 +4,7 @@ import type { Random } from '../base/random.js';
 import { LONGEST_TIMER_MS } from '../base/units.js';
 import type { Connection } from '../db/session/connection.js';
 import { SqlError } from '../db/wire/errors.js';
+import type { Work } from '../sql/access.js';
 import type { Effect } from '../sql/effects.js';
 import { readWithMarks } from '../sql/statement.js';
 import { lineInProgram, type Program } from '../workload/program.js';
@@ -19,10 +20,11 @@ export interface ProgramExecution {
   readonly over: boolean;
   readonly failed: boolean;
   timer: NodeJS.Timeout | undefined;
+  work: Work;
   quoter(): (value: Literal) => string;
   sending(effects: readonly Effect[], write: () => string): void;
   resume(): void;
-  answered(error: SqlError | undefined): void;
+  answered(error: SqlError | undefined): Promise<void> | void;
   fail(line: number, error: SqlError): void;
   caught(line: number, error: SqlError): void;
 }
@@ -96,16 +98,17 @@ async function query(
   values: readonly unknown[] = [],
 ): Promise<QueryResult> {
   const { connection } = execution;
-  const { texts, effects } = readWithMarks(text, { ...connection.dialect, server: undefined });
+  const { texts, effects, work } = readWithMarks(text, { ...connection.dialect, server: undefined });
   if (texts.length - 1 !== values.length)
     throw new TypeError(`the SQL has ${texts.length - 1} ? for ${values.length} values`);
   const sql = parameters.write(texts, values, execution.quoter());
+  execution.work = work;
   execution.sending(effects, () => sql);
   execution.resume();
   const answer = await connection
     .decode({ sql, typeCast: parameters.typeCast, jsonStrings: true })
     .catch((error: SqlError) => error);
-  if (!execution.over) execution.answered(answer instanceof Error ? answer : undefined);
+  if (!execution.over) await execution.answered(answer instanceof Error ? answer : undefined);
   if (answer instanceof Error) throw answer;
   const [first] = answer.results;
   if (Array.isArray(first)) return { rows: parameters.read(first), affectedRows: 0, insertId: 0 };

@@ -11,6 +11,11 @@ const MORE_THAN_READING = new Phrases({
   more: `INSERT|REPLACE|UPDATE|DELETE|CREATE|ALTER|DROP|CALL, FOR SHARE, LOCK IN SHARE, GET_LOCK, READ WRITE,
     NEXTVAL|SETVAL, NEXT VALUE FOR, INTO OUTFILE|DUMPFILE`,
 });
+const WORK = new Phrases({
+  changes: 'INSERT|REPLACE|UPDATE|DELETE',
+  undoes: 'ROLLBACK, XA ROLLBACK|PREPARE',
+  reads: 'SELECT, XA START|BEGIN|END',
+});
 const ABOUT_ACCOUNTS = wordSet('PASSWORD DEFAULT');
 const READ_ONLY = new Phrases({ transaction: 'READ ONLY' });
 const PREPARABLE = wordSet('SELECT INSERT UPDATE DELETE REPLACE WITH CALL DO');
@@ -25,6 +30,15 @@ export function onlyReads(tokens: Token[]): boolean {
       ({ scope, name }) => scope === 'user' || (scope === 'session' && !ABOUT_ACCOUNTS.has(name)),
     );
   });
+}
+
+/** What SQL does to its transaction. Only one that `changes` rows is sure to count them. XA PREPARE commits nothing either. */
+export type Work = 'reads' | 'changes' | 'undoes' | 'other';
+
+export function workOf(tokens: Token[], reads = onlyReads(tokens)): Work {
+  const alone = !tokens.slice(0, -1).some(({ word }) => word === ';');
+  const verb = alone ? WORK.at(tokens, verbAt(tokens))?.name : undefined;
+  return verb ?? (reads ? 'reads' : 'other');
 }
 
 export function writesOrLocks(tokens: Token[]): boolean {

@@ -19,6 +19,8 @@ export type Effect =
   | { kind: 'rename' }
   /** It sets how the next transaction runs, which may be another script's. */
   | { kind: 'nextTransaction' }
+  /** It may keep the session from reporting the GTIDs of its commits. */
+  | { kind: 'tracking' }
   /** It names MariaDB's mode in which an empty string is NULL. */
   | { kind: 'emptyIsNull' };
 
@@ -46,7 +48,6 @@ const EFFECTS = new Phrases({
 /** Inside a string, these are SQL that is about to be prepared. */
 const IN_A_STRING = new Phrases({ lasting: 'TEMPORARY|LOCK TABLE|TABLES' });
 const REPORTED = wordSet('NAMES CHARSET CHARACTER CHAR');
-const UNREPORTED = wordSet('COLLATION_CONNECTION SESSION_TRACK_SYSTEM_VARIABLES');
 const XA_STEPS = new Phrases({ start: 'XA START|BEGIN', prepare: 'XA PREPARE', end: 'XA COMMIT|ROLLBACK' });
 const ROUTINES = wordSet('PROCEDURE EVENT PACKAGE');
 
@@ -79,7 +80,9 @@ function effectsOfSetting({ scope, name }: Assignment, tokens: Token[]): Effect[
   if (scope === 'global' || scope === 'user') return [];
   const forSession = name === 'TRANSACTION' && tokens.some(({ word }) => word === 'SESSION' || word === 'LOCAL');
   if (name === 'SQL_MODE' || setsReadOnly(name) || (forSession && asksReadOnly(tokens))) return [{ kind: 'lasting' }];
-  if (UNREPORTED.has(name)) return [{ kind: 'charset', reportable: false }];
+  if (name === 'SESSION_TRACK_GTIDS' || name === 'SQL_LOG_BIN') return [{ kind: 'tracking' }];
+  if (name === 'SESSION_TRACK_SYSTEM_VARIABLES') return [{ kind: 'charset', reportable: false }, { kind: 'tracking' }];
+  if (name === 'COLLATION_CONNECTION') return [{ kind: 'charset', reportable: false }];
   return REPORTED.has(name) || name.startsWith('CHARACTER_SET_') ? [{ kind: 'charset', reportable: true }] : [];
 }
 

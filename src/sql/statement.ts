@@ -1,4 +1,4 @@
-import { asksReadOnly, isPreparable, onlyReads } from './access.js';
+import { asksReadOnly, isPreparable, onlyReads, type Work, workOf } from './access.js';
 import { type Effect, effectsOf } from './effects.js';
 import { type Dialect, Lexer } from './lex.js';
 import { lex, Outline, type Token } from './tokens.js';
@@ -10,6 +10,7 @@ export interface Statement {
   sql: string;
   dialect: Dialect;
   onlyReads: boolean;
+  work: Work;
   /** It asks for read-only transactions itself. */
   readOnly: boolean;
   preparable: boolean;
@@ -38,6 +39,7 @@ export function readStatement(
     sql,
     dialect,
     onlyReads: reads,
+    work: workOf(tokens, reads),
     readOnly: asksReadOnly(tokens),
     preparable: isPreparable(tokens),
     effects: effectsOf(tokens),
@@ -46,10 +48,14 @@ export function readStatement(
 }
 
 /** The SQL around its `?` marks, and what it leaves in its session. */
-export function readWithMarks(sql: string, dialect: Dialect): { texts: string[]; effects: Effect[] } {
+export function readWithMarks(sql: string, dialect: Dialect): { texts: string[]; effects: Effect[]; work: Work } {
   const tokens = Outline.of(sql, dialect);
   const marks = tokens.filter(({ word }) => word === '?').map(({ start }) => start);
-  return { texts: [-1, ...marks].map((mark, at) => sql.slice(mark + 1, marks[at])), effects: effectsOf(tokens) };
+  return {
+    texts: [-1, ...marks].map((mark, at) => sql.slice(mark + 1, marks[at])),
+    effects: effectsOf(tokens),
+    work: workOf(tokens),
+  };
 }
 
 /** Whether any of these offsets, in rising order, lies outside the statement's comments. */

@@ -1,7 +1,9 @@
 import { type Beats, combineBeats } from './beats.js';
+import type { Brownout } from './brownouts.js';
+import { type Commits, combineCommits } from './commits.js';
 import { addHistogram, emptyHistogram, type Histogram } from './histogram.js';
 import { addHosts, type Hosts } from './hosts.js';
-import { noteOutages, type Outage } from './outage-reports.js';
+import { noteReports, type Outage } from './outage-reports.js';
 
 export const OUTCOMES = ['ok', 'error', 'timeout', 'dropped', 'cancelled'] as const;
 export type Outcome = (typeof OUTCOMES)[number];
@@ -71,6 +73,7 @@ export interface Interval
   /** Closed connections by reason. */
   closed: Map<string, number>;
   outages: Map<string, Outage>;
+  brownouts: Map<string, Brownout>;
   /** Time that was found in this interval to have been in an outage. It is counted for all shards together. */
   outageMs: number;
   outageMsByKind: Map<Outage['kind'], number>;
@@ -81,6 +84,7 @@ export interface Interval
   place: Place | undefined;
   hosts: Hosts;
   beats: Beats | undefined;
+  commits: Commits | undefined;
   /** Time in which connsim's busiest thread was at work. */
   workingMs: number;
 }
@@ -113,6 +117,7 @@ export function emptyInterval(startMs: number): Interval {
     caught: new Map(),
     closed: new Map(),
     outages: new Map(),
+    brownouts: new Map(),
     outageMs: 0,
     outageMsByKind: new Map(),
     server: undefined,
@@ -120,6 +125,7 @@ export function emptyInterval(startMs: number): Interval {
     place: undefined,
     hosts: new Map(),
     beats: undefined,
+    commits: undefined,
     workingMs: 0,
   };
 }
@@ -189,7 +195,8 @@ function addEvents(into: Interval, from: Interval): void {
     into.sequences.set(name, Math.max(count, into.sequences.get(name) ?? 0));
   }
   for (const [reason, count] of from.closed) addClosed(into, reason, count);
-  noteOutages(into.outages, from.outages.values());
+  noteReports(into.outages, from.outages.values());
+  noteReports(into.brownouts, from.brownouts.values());
   into.endMs = Math.max(into.endMs, from.endMs);
 }
 
@@ -201,6 +208,7 @@ export function append(into: Interval, next: Interval): Interval {
   into.server = next.server;
   into.place = next.place;
   into.beats = next.beats ?? into.beats;
+  into.commits = next.commits ?? into.commits;
   addHosts(into.hosts, next.hosts, 'later');
   into.outageMs += next.outageMs;
   into.workingMs += next.workingMs;
@@ -215,6 +223,7 @@ export function combine(into: Interval, beside: Interval): Interval {
   into.server ??= beside.server;
   into.place ??= beside.place;
   into.beats = combineBeats(into.beats, beside.beats);
+  into.commits = combineCommits(into.commits, beside.commits);
   addHosts(into.hosts, beside.hosts, 'beside');
   into.outageMs = Math.max(into.outageMs, beside.outageMs);
   into.workingMs = Math.max(into.workingMs, beside.workingMs);
@@ -223,7 +232,7 @@ export function combine(into: Interval, beside: Interval): Interval {
 
 /** Moves an interval to another clock. */
 export function shift(interval: Interval, byMs: number): Interval {
-  const { outages, beats } = interval;
+  const { outages, brownouts, beats, commits } = interval;
   interval.startMs += byMs;
   interval.endMs += byMs;
   interval.dueFromMs &&= interval.dueFromMs + byMs;
@@ -232,6 +241,12 @@ export function shift(interval: Interval, byMs: number): Interval {
     const times = (['startMs', 'endMs', 'seenFromMs', 'seenToMs'] as const).map((name) => [name, outage[name] + byMs]);
     outages.set(id, { ...outage, ...Object.fromEntries(times) });
   }
+  for (const [id, one] of brownouts)
+    brownouts.set(id, { ...one, startMs: one.startMs + byMs, endMs: one.endMs + byMs });
+  interval.commits = commits && {
+    ...commits,
+    losses: commits.losses.map(([from, to, scripts]) => [from + byMs, to + byMs, scripts]),
+  };
   interval.beats = beats && { ...beats, losses: beats.losses.map(([atMs, count, ms]) => [atMs + byMs, count, ms]) };
   return interval;
 }
@@ -251,6 +266,7 @@ export function carryOver(last: Interval): Interval {
   for (const gauge of GAUGES) next[gauge] = last[gauge];
   for (const [name, host] of last.hosts) next.hosts.set(name, { ...host, ok: 0, failed: 0, mostLagMs: undefined });
   next.beats = last.beats;
+  next.commits = last.commits;
   next.dueFromMs = last.dueUntilMs;
   next.scheduled = last.running + last.waiting;
   return next;

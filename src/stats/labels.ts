@@ -9,8 +9,10 @@ export class Labels {
   private readonly own = new Set<string>();
   private overflowed = false;
 
-  add(scripts: readonly { name: string; weight: number; qpm?: number }[]): this {
-    const heaviestFirst = [...scripts].sort((a, b) => (b.qpm ?? 0) - (a.qpm ?? 0) || b.weight - a.weight);
+  add(scripts: readonly { name: string; weight: number; qpm?: number; first?: boolean }[]): this {
+    const heaviestFirst = [...scripts].sort(
+      (a, b) => Number(b.first ?? 0) - Number(a.first ?? 0) || (b.qpm ?? 0) - (a.qpm ?? 0) || b.weight - a.weight,
+    );
     for (const { name } of heaviestFirst) {
       if (this.own.size < MAX_LABELS) this.own.add(name);
       else if (!this.own.has(name)) this.overflowed = true;

@@ -22,8 +22,8 @@ export interface Outage {
 /** Past this many, the oldest leave the list, so that a server that flaps for a week cannot fill memory. */
 export const MAX_OUTAGES = 10_000;
 
-export function noteOutages(into: Map<string, Outage>, reports: Iterable<Outage>): void {
-  for (const outage of reports) into.set(outage.id, outage);
+export function noteReports<T extends { id: string }>(into: Map<string, T>, reports: Iterable<T>): void {
+  for (const report of reports) into.set(report.id, report);
   for (const id of into.keys()) {
     if (into.size <= MAX_OUTAGES) break;
     into.delete(id);

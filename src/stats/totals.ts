@@ -46,6 +46,7 @@ export class Totals {
       errors: new Map(),
       caught: new Map(),
       outages: new Map(),
+      brownouts: new Map(),
     };
     if (this.seconds.push(brief) > RECENT_SECONDS_KEPT) this.seconds.shift();
     return second;

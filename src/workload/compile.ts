@@ -140,8 +140,8 @@ class Compiler {
     }
     if (word === 'stage') {
       const stage = text.toLowerCase();
-      if (stage !== 'prepare' && stage !== 'teardown' && stage !== 'check') {
-        throw badInput(`unknown stage '${text}'`, 'Write stage prepare, stage check or stage teardown.');
+      if (stage !== 'prepare' && stage !== 'teardown' && stage !== 'check' && stage !== 'verify') {
+        throw badInput(`unknown stage '${text}'`, 'Write stage prepare, stage check, stage verify or stage teardown.');
       }
       this.script.stage = stage;
       return;
@@ -252,6 +252,9 @@ class Compiler {
     return parseExpression(text, this.names, {
       name: `${this.file.name}/${place}`,
       draws: this.draws,
+      counts: (name) => {
+        this.script.counted = new Set([...(this.script.counted ?? []), name]);
+      },
       column: (file, column) => this.surroundings.dataFiles.column(this.locate(file), column),
     });
   }
@@ -266,10 +269,10 @@ class Compiler {
   }
 
   private query(statement: Statement): Query {
-    const { line, sql, effects, preparable } = statement;
+    const { line, sql, effects, work, preparable } = statement;
     this.script.readOnly ||= statement.readOnly;
     this.script.onlyReads &&= statement.onlyReads;
-    return { kind: 'query', line, sql, template: this.template(statement), effects, preparable };
+    return { kind: 'query', line, sql, template: this.template(statement), effects, work, preparable };
   }
 
   private template({ sql, placeholders }: Statement): Query['template'] {

@@ -1,3 +1,4 @@
+import type { Work } from '../sql/access.js';
 import type { Effect } from '../sql/effects.js';
 import type { Program } from './program.js';
 import type { Expression } from './values/value.js';
@@ -10,6 +11,7 @@ export interface Query {
   /** The SQL around its placeholders, and what goes into each; absent when it has none. */
   template?: { texts: string[]; gaps: Expression[]; bound?: Map<unknown, string> };
   effects: Effect[];
+  work: Work;
   preparable: boolean;
   /** Kept here by whoever first sends it: the command's bytes, or with placeholders its encoded parts. */
   packet?: Buffer;
@@ -59,8 +61,10 @@ export interface Script {
   /** Its share of the random picks; 0 for a script that is not picked. */
   weight: number;
   qpm?: number;
-  /** A `check` runs at the start of a run, and any row that it returns is a fault. */
-  stage?: Stage | 'check';
+  /** A `check` runs at the start of a run and a `verify` at its end. Any row that they return is a fault. */
+  stage?: Stage | 'check' | 'verify';
+  /** The scripts whose successes it asks for with `ok()`. */
+  counted?: Set<string>;
   steps: Step[];
   /** Takes the place of the steps in a `*.connsim.mjs` file. */
   program?: Program;

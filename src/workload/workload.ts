@@ -2,7 +2,7 @@ import { createHash, type Hash } from 'node:crypto';
 import { existsSync, realpathSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Literal } from '../base/literal.js';
-import { badInput, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
+import { badInput, didYouMean, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
 import { MEGABYTE } from '../base/units.js';
 import { hasNoBreakSpace } from '../sql/statement.js';
 import { compile } from './compile.js';
@@ -64,9 +64,30 @@ export async function loadWorkload(choice: WorkloadChoice): Promise<Workload> {
   if (problems.length === 0 && scripts.length === 0) {
     throw badInput(`${directory} holds no scripts`, 'Put .sql files there, or name another directory with --sql-dir.');
   }
+  if (problems.length === 0 && !choice.files)
+    problems.push(...scripts.flatMap((script) => miscounted(script, scripts)));
   refuseIfAny(problems);
   hash.update([...defines].sort().join());
   return { directory, scripts, defines, hash: hash.digest('hex').slice(0, 16), warnings };
+}
+
+function miscounted({ path: where, stage, counted }: Script, scripts: Script[]): Problem[] {
+  if (counted && stage !== 'verify')
+    return [{ where, message: 'ok() is known only at the end of a run', hint: 'Add -- connsim: stage verify.' }];
+  const names = scripts.filter((script) => !script.stage).map(({ name }) => name);
+  return [...(counted ?? [])]
+    .filter((name) => !names.includes(name))
+    .map((name) => ({
+      where,
+      message: `ok() names '${name}', which is no script of the load`,
+      hint: `${didYouMean(name, names)}connsim check lists the scripts.`,
+    }));
+}
+
+/** The scripts that are sent, with those first whose successes a stage verify asks for: they need counts of their own. */
+export function toBeCounted({ scripts }: Pick<Workload, 'scripts'>): (Script & { first: boolean })[] {
+  const asked = new Set(scripts.flatMap(({ counted }) => [...(counted ?? [])]));
+  return scripts.filter(isTraffic).map((script) => ({ ...script, first: asked.has(script.name) }));
 }
 
 export function isTraffic(script: Script): boolean {

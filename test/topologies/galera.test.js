@@ -37,7 +37,9 @@ test('the cluster loses its quorum', async (t) => {
   await Promise.all(others.map((node) => node.kill()));
   const logins = await first.counter('Connections');
   const { outages } = await run.reaches(({ scripts }) => scripts.error > 100, 60_000);
-  assert.ok((await first.counter('Connections')) - logins < 15 + 2 * outages[0].seconds);
+  const more = (await first.counter('Connections')) - logins;
+  t.diagnostic(`${more} logins in ${outages[0].seconds} s`);
+  assert.ok(more < 15 + 2 * outages[0].seconds, `${more} logins in ${outages[0].seconds} s`);
   await first.query("SET GLOBAL wsrep_provider_options = 'pc.bootstrap=YES'");
   const { summary } = await judgeDrill(t, run, first);
   assert.equal(summary.outages.length, 1);

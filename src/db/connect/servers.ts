@@ -4,6 +4,7 @@ import { type Effect, effectsOf } from '../../sql/effects.js';
 import { lex } from '../../sql/tokens.js';
 import { Connection } from '../session/connection.js';
 import { identify, learnCharacterSets, onWriterBehindProxy, show } from '../session/identity.js';
+import { trackAfterReset } from '../session/tracking.js';
 import { asSqlError } from '../wire/driver.js';
 import { mostTelling, refusesPassword, SqlError } from '../wire/errors.js';
 import { type Endpoint, Link } from '../wire/link.js';
@@ -93,6 +94,7 @@ export class Servers {
         effect.kind === 'charset' && !(effect.reportable && session.reportsCharacterSets);
       if (effectsOf(lex(initCommand)).some(isUnreported)) await learnCharacterSets(connection);
     }
+    await trackAfterReset(connection);
     session.markFresh();
   }
 

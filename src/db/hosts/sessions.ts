@@ -6,11 +6,13 @@ export interface Sessions {
   /** What they are doing, and whether that is waiting for a lock. */
   waits: string[];
   locked: boolean;
+  /** Whether they wait, for a lock or a commit, rather than run. */
+  held: boolean;
   /** Those that it has as idle, or does not have at all. */
   idle: Connection[];
 }
 
-export const NO_SESSIONS: Sessions = { waits: [], locked: false, idle: [] };
+export const NO_SESSIONS: Sessions = { waits: [], locked: false, held: false, idle: [] };
 
 /** Rejects with a `SqlError`. */
 export async function askSessions(connection: Connection, unanswered: Connection[]): Promise<Sessions> {
@@ -37,6 +39,7 @@ export async function askSessions(connection: Connection, unanswered: Connection
   return {
     waits: [...new Set(causes)],
     locked: atCommit.length === 0 && (atLock.length > 0 || rowLocks),
+    held: atCommit.length + atLock.length > 0 || rowLocks,
     idle: isWhole ? here.filter(({ identity }) => !busy.has(identity?.id ?? '')) : [],
   };
 }

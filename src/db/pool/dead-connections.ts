@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Monitor } from '../hosts/monitor.js';
+import type { Sessions } from '../hosts/sessions.js';
 import type { Connection } from '../session/connection.js';
 import type { SqlError } from '../wire/errors.js';
 import type { Killer } from './killer.js';
@@ -17,8 +18,9 @@ export async function replaceDeadConnections(
   host: string,
   unanswered: Connection[],
   { monitor, pool, killer }: { monitor: Monitor; pool: Pool; killer: Killer },
+  onAnswer: (sessions: Sessions) => void,
 ): Promise<boolean | SqlError> {
-  const dead = await deadAmong(unanswered, host, monitor);
+  const dead = await deadAmong(unanswered, host, monitor, onAnswer);
   if (dead instanceof Error) return dead;
   if (dead.length === 0 || pool.windingDown) return false;
   const giveUp = (connection: Connection): void => {
@@ -38,10 +40,16 @@ export async function replaceDeadConnections(
   return true;
 }
 
-async function deadAmong(unanswered: Connection[], host: string, monitor: Monitor): Promise<Connection[] | SqlError> {
+async function deadAmong(
+  unanswered: Connection[],
+  host: string,
+  monitor: Monitor,
+  onAnswer?: (sessions: Sessions) => void,
+): Promise<Connection[] | SqlError> {
   const reads = new Map(unanswered.map((connection) => [connection, connection.reads]));
   const sessions = await monitor.examine(host, unanswered, true);
   if (sessions instanceof Error) return sessions;
+  if (sessions) onAnswer?.(sessions);
   if (!sessions?.idle.length) return [];
   await sleep(IN_FLIGHT_MS, undefined, { ref: false });
   return sessions.idle.filter((connection) => connection.busy && connection.reads === reads.get(connection));

@@ -10,12 +10,22 @@ type Quoter = (value: Literal) => string;
 const withBackslashes: Quoter = (value) => quote(value, true);
 const withoutBackslashes: Quoter = (value) => quote(value, false);
 
+/** What has to be set for a session to report the GTIDs of its commits, or why it cannot. Empty if it does so anyway. */
+export interface Tracking {
+  set?: string;
+  lacking?: string;
+}
+
 /** What the server has said of a session, and how that differs from the session as a script first gets it. */
 export class SessionState {
   /** Whether the server tells of changes to the character sets. A proxy may not pass that on. */
   reportsCharacterSets = false;
   /** Whether a string in UTF-8 is sure to arrive as it is. */
   speaksUtf8 = false;
+  /** Absent unless its commits are to be checked. */
+  tracking: Tracking | undefined;
+  trackingAtLogin: Tracking | undefined;
+  lastGtids: string | undefined;
   private characterSets = {} as CharacterSets;
   private fresh = { status: 0, characterSets: this.characterSets };
   private characterSetsChanged = false;

@@ -21,6 +21,7 @@ const END = 0xfe;
 const ERROR = 0xff;
 const PROGRESS = 0xffff;
 const SYSTEM_VARIABLE = 0;
+const GTIDS = 3;
 /** No OK or error packet comes near this size. */
 const MAX_READ_PACKET = 1024 * 1024;
 
@@ -46,6 +47,8 @@ export class ReplyReader {
   stale = false;
   /** The session variables that this reply says have changed. */
   variables: Record<string, string> | undefined;
+  /** The GTIDs that it reports, with commas between them. */
+  gtids: string | undefined;
   error: SqlError | undefined;
   statementId = 0;
   /** Bytes followed the end of the reply, so the connection is out of step. */
@@ -71,6 +74,7 @@ export class ReplyReader {
     this.hadResult = false;
     this.error = undefined;
     this.variables = undefined;
+    this.gtids = undefined;
   }
 
   /** Says whether the reply is complete. Throws a `SqlError` if it is malformed. The bytes are not kept. */
@@ -184,21 +188,22 @@ export class ReplyReader {
     const last = this.readStatus(chunk, at, end);
     // After the flags come a count of warnings, a message, and the changes.
     if (this.status & STATUS.sessionChanged && at + 4 < end) {
-      const [, rest] = cutString(chunk.subarray(at + 4, end));
-      if (rest.length > 0) this.readChanges(cutString(rest)[0]);
+      const changes = afterString(chunk, at + 4, end);
+      if (changes < end) this.readChanges(chunk, afterNumber(chunk, changes), afterString(chunk, changes, end));
     }
     return last;
   }
 
-  private readChanges(changes: Buffer): void {
-    for (let rest = changes; rest.length > 0; ) {
-      const [change, next] = cutString(rest.subarray(1));
-      if (rest[0] === SYSTEM_VARIABLE) {
-        const [name, value] = cutString(change);
-        this.variables ??= {};
-        this.variables[name.toString()] = cutString(value)[0].toString();
-      }
-      rest = next;
+  /** Each is a type and a string. A variable's string holds its name and value, and that of GTIDs an encoding and a list. */
+  private readChanges(chunk: Buffer, start: number, end: number): void {
+    for (let at = start; at < end; ) {
+      const [type, first, next] = [chunk[at], afterNumber(chunk, at + 1), afterString(chunk, at + 1, end)];
+      at = next;
+      if (type !== GTIDS && type !== SYSTEM_VARIABLE) continue;
+      const name = type === GTIDS ? undefined : stringAt(chunk, first, next);
+      const value = stringAt(chunk, type === GTIDS ? first + 1 : afterString(chunk, first, next), next);
+      if (name !== undefined && name !== 'last_gtid') this.variables = { ...this.variables, [name]: value };
+      else if (value) this.gtids = this.gtids ? `${this.gtids},${value}` : value;
     }
   }
 
@@ -230,11 +235,17 @@ function afterNumber(chunk: Buffer, at: number): number {
   return at + (first < 0xfc ? 1 : first === 0xfc ? 3 : first === 0xfd ? 4 : 9);
 }
 
-/** A length-encoded string, and what follows it. NULL reads as empty. */
-function cutString(bytes: Buffer): [string: Buffer, rest: Buffer] {
-  const start = afterNumber(bytes, 0);
-  if (start > bytes.length) throw malformed('a packet is too short');
-  const length = start > 1 ? bytes.readUIntLE(1, Math.min(start - 1, 6)) : bytes[0] === 0xfb ? 0 : (bytes[0] as number);
-  if (start + length > bytes.length) throw malformed('a packet is too short');
-  return [bytes.subarray(start, start + length), bytes.subarray(start + length)];
+/** The position after a length-encoded string, which must not lie past `end`. NULL reads as empty. */
+function afterString(chunk: Buffer, at: number, end: number): number {
+  const start = afterNumber(chunk, at);
+  if (!(start <= end)) throw malformed('a packet is too short');
+  const size = start - at - 1;
+  const length =
+    size > 0 ? chunk.readUIntLE(at + 1, Math.min(size, 6)) : chunk[at] === 0xfb ? 0 : (chunk[at] as number);
+  if (start + length > end) throw malformed('a packet is too short');
+  return start + length;
+}
+
+function stringAt(chunk: Buffer, at: number, end: number): string {
+  return chunk.toString('utf8', afterNumber(chunk, at), afterString(chunk, at, end));
 }

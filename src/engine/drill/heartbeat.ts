@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { type Attempt, BEAT } from '../../availability/attempt.js';
 import { BeatBook } from '../../availability/beat-book.js';
 import { backOffMs, within } from '../../base/waiting.js';
@@ -47,7 +46,6 @@ export class Heartbeat {
   private overdue: Heartbeat['underWay'];
   private placeAtLogin: Place | undefined;
   private checkMs = 0;
-  private removedBefore = 0;
   private missedTurns = 0;
   private coveredMs = 0;
   private finished = false;
@@ -105,7 +103,7 @@ export class Heartbeat {
 
   /** Looks for the beats one last time, and removes them. */
   async finish(): Promise<void> {
-    const { book, table, parts } = this;
+    const { book, parts } = this;
     this.stopped.abort();
     this.monitor.errand = undefined;
     if (this.beating) {
@@ -116,20 +114,24 @@ export class Heartbeat {
       const lacking = await this.checkAtEnd();
       this.unchecked ??= lacking;
       this.finished = true;
-      // To remove a row that a server has yet to update would stop its replication.
-      const { connection } = this;
-      const removal =
-        connection && this.mayWrite(connection)
-          ? table.remove(connection, book.next.series, book.unsettled)
-          : undefined;
       const removed = await within(
         AT_END_MS.removal,
-        removal?.then(() => true).catch(() => false) ?? Promise.resolve(false),
+        this.removeRows().catch(() => false),
       );
-      if (!removed || book.unsettled.length > 0)
-        parts.warn({ message: `some of this run's rows are left in ${BEAT_TABLE}` });
+      if (!removed)
+        parts.note({
+          text: `some of this run's rows stay in ${BEAT_TABLE}, which is safe to drop once every replica has caught up`,
+        });
     }
     await this.connection?.close();
+  }
+
+  /** Says whether none is left. */
+  private async removeRows(): Promise<boolean> {
+    const { book, table, connection } = this;
+    if (!connection || !this.mayWrite(connection)) return false;
+    await table.remove(connection, book.next.series);
+    return book.unsettled.length === 0 && (await onWriter(connection, () => table.read(connection))).size === 0;
   }
 
   private async keepBeating(): Promise<void> {
@@ -148,7 +150,7 @@ export class Heartbeat {
         parts.warn({ message: this.unchecked });
       }
       // A timer may ring a little early.
-      await sleep(intervalMs + 2 - ((parts.nowMs() + 2) % intervalMs), undefined, { signal }).catch(() => {});
+      await parts.sleep(intervalMs + 2 - ((parts.nowMs() + 2) % intervalMs), signal);
     }
   }
 
@@ -171,9 +173,7 @@ export class Heartbeat {
       parts.nowMs(),
     );
     this.checkMs = book.anyMissing ? parts.nowMs() + CHECK_EVERY_MS : Number.POSITIVE_INFINITY;
-    if (book.oldestSeries > Math.max(1, this.removedBefore))
-      await servers.briefly(connection, table.remove(connection, book.oldestSeries));
-    this.removedBefore = book.oldestSeries;
+    await servers.briefly(connection, table.remove(connection, book.oldestSeries));
     return true;
   }
 
@@ -288,7 +288,7 @@ export class Heartbeat {
         if (this.connection?.busy) this.connection.fail(new SqlError('connection_lost', 'the server fell silent'));
         return lacking || undefined;
       }
-      await sleep(CHECK_EVERY_MS / 2);
+      await parts.sleep(CHECK_EVERY_MS / 2);
     }
   }
 }

@@ -3,10 +3,12 @@ import { Random } from '../../base/random.js';
 import type { Settings } from '../../config/settings.js';
 import { OneHost } from '../../db/hosts/one-host.js';
 import type { Connection } from '../../db/session/connection.js';
-import { mayPass, type SqlError } from '../../db/wire/errors.js';
+import { mayPass, SqlError } from '../../db/wire/errors.js';
 import { Execution, type ExecutionContext } from '../../engine/execution.js';
 import { missingTablesHint } from '../../engine/hints.js';
 import type { Terminal } from '../../output/terminal.js';
+import type { Verification } from '../../results/summary.js';
+import type { Run } from '../../run/run.js';
 import type { Script } from '../../workload/script.js';
 import { Counters } from '../../workload/values/value.js';
 import { mayWrite, type Workload } from '../../workload/workload.js';
@@ -19,7 +21,8 @@ function faultOf(
   connection: Connection,
   settings: Settings,
   workload: Workload,
-): Promise<Problem | undefined> {
+  counters = new Counters(),
+): Promise<(Problem & { where: string }) | undefined> {
   return new Promise((resolve, reject) => {
     const found = (execution: Execution, line: number, message: string, hint: string): void => {
       execution.abandon();
@@ -28,7 +31,7 @@ function faultOf(
     const context: ExecutionContext = {
       settings,
       defines: workload.defines,
-      counters: new Counters(),
+      counters,
       answered: () => {},
       failed(execution, line, error) {
         if (connection.lost || (error.fromServer && mayPass(error))) reject(error);
@@ -36,7 +39,8 @@ function faultOf(
       },
       finished: () => resolve(undefined),
       async intercept(execution, sql, line) {
-        const [row] = await connection.rows(sql);
+        const { results } = await connection.decode({ sql, rowsAsArray: true });
+        const [row] = results.flatMap((result) => (Array.isArray(result) ? result.slice(0, 1) : []));
         if (row) found(execution, line, Object.values(row).join(' '), REMEDY);
       },
     };
@@ -61,4 +65,43 @@ export async function checkTables(settings: Settings, workload: Workload, termin
   await Promise.all([host.close(), connection?.close()]);
   if (fault && !settings.force) throw new Failure(EXIT.failed, [fault]);
   if (fault) terminal.warn(fault);
+}
+
+/** On the host that the load was last on, or if that is gone, on the one that a new run would take. */
+async function connectForVerify({ totals }: Run, host: OneHost): Promise<Connection> {
+  const last = host.servers.endpoints.find(({ name }) => name === totals.lifetime.place?.host);
+  return last ? host.servers.connectTo(last).catch(() => host.connect()) : host.connect();
+}
+
+/** Runs the workload's stage `verify`, each script in a session of its own. One that cannot be run has not passed. */
+export async function verify(run: Run, terminal: Terminal, stopped: AbortSignal): Promise<Verification | undefined> {
+  const { settings, workload, totals } = run;
+  const scripts = workload.scripts.filter(({ stage, counted, path }) => {
+    const partial = stage === 'verify' && counted !== undefined && settings.shard.count > 1;
+    if (partial)
+      terminal.warn({ where: path, message: 'this script is left out, since ok() would count only one shard' });
+    return stage === 'verify' && !partial;
+  });
+  if (scripts.length === 0) return undefined;
+  const counters = new Counters();
+  counters.successes = (name) => totals.lifetime.scripts.get(name)?.ok ?? 0;
+  const host = new OneHost(settings, mayWrite(workload.scripts), () => {});
+  const faults: Verification['faults'] = [];
+  for (const script of scripts) {
+    let connection: Connection | undefined;
+    const stop = (): void => connection?.fail(new SqlError('connection_lost', 'connsim was stopped'));
+    stopped.addEventListener('abort', stop);
+    try {
+      connection = await connectForVerify(run, host);
+      if (stopped.aborted) stop();
+      const fault = await faultOf(script, connection, settings, workload, counters);
+      if (fault) faults.push({ where: fault.where, message: fault.message });
+    } catch (error) {
+      faults.push({ where: script.path, message: oneLine(`it could not be run: ${(error as SqlError).describe()}`) });
+    }
+    stopped.removeEventListener('abort', stop);
+    await connection?.close();
+  }
+  await host.close();
+  return { passed: faults.length === 0, faults };
 }

@@ -14,6 +14,8 @@ export interface Site {
   /** The most times that one execution can draw here. */
   draws: number;
   column(file: string, column: string | undefined): Column;
+  /** It asks for that script's successes. */
+  counts(script: string): void;
 }
 
 type Draw = (scope: Scope) => Value;
@@ -183,6 +185,15 @@ export const GENERATORS: Record<string, Generator> = {
       ([low, high]) =>
       (scope) =>
         uniform(scope, low.draw(scope), high.draw(scope)),
+  },
+  ok: {
+    usage: "ok('orders.sql')",
+    arity: [1, 1],
+    make([name], site) {
+      const script = toText(known(name, 'a script'));
+      site.counts(script);
+      return ({ counters }) => counters.successes?.(script) ?? 0;
+    },
   },
   zipf: {
     usage: 'zipf(1, 1000) or zipf(1, 1000, 1.2)',

@@ -32,6 +32,8 @@ export class Counters {
   readonly sequences: Map<string, number>;
   /** The next place of each form of fresh values. */
   readonly fresh = new Map<string, bigint>();
+  /** At the end of a run: how often each script succeeded. */
+  successes: ((script: string) => number) | undefined;
   wallClockUs = (): number => Math.floor((performance.timeOrigin + performance.now()) * 1000);
   private readonly cycles = new Map<string, number>();
   private readonly own: Random | undefined;

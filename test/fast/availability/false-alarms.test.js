@@ -11,6 +11,8 @@ const failing =
 const both = (answer) => [script('read', answer), script('write', answer)];
 const twoSpeeds = (share) => (random) => ({ ms: random.fraction() < share ? 3000 : 2 });
 const mostlyNoRows = (random) => ({ ...logNormal(10, 2)(random), noRows: random.fraction() < 0.99 });
+const burst = (everyMs, forMs, times) => (ms) => (ms % everyMs > everyMs - forMs ? times : 1);
+const beside = (quick, rare) => [script(quick, logNormal(2, 0.5), { weight: 200 }), rare];
 
 const LOADS = {
   'log-normal, sigma 2': { scripts: both(logNormal(5, 2)), perSecond: 50, poisson: true },
@@ -25,25 +27,58 @@ const LOADS = {
   'log-normal, 20% past a timeout': { scripts: both(logNormal(400, 2)), perSecond: 3, timeoutMs: 2000 },
   'half take 3 s, in a full pool': { scripts: [script('write', twoSpeeds(0.5))], perSecond: 10 },
   'writes that seldom change a row': { scripts: [script('write', mostlyNoRows)], perSecond: 10, poisson: true },
+  'bursts of five times what the pool can take': {
+    scripts: both(logNormal(100, 1)),
+    perSecond: 2,
+    connections: 2,
+    poisson: true,
+    pace: burst(120_000, 5000, 30),
+  },
+  'bursts after near silence, 10% failing': {
+    scripts: both(failing(logNormal(20, 1.5), 0.1)),
+    perSecond: 0.5,
+    poisson: true,
+    pace: burst(60_000, 2000, 200),
+  },
+  'a rare report among writes': {
+    scripts: beside('write', script('read', logNormal(1000, 1.5))),
+    perSecond: 5,
+    poisson: true,
+    serverSays: true,
+  },
+  'a rare report that is seldom slow': {
+    scripts: beside('write', script('read', twoSpeeds(0.005))),
+    perSecond: 5,
+    poisson: true,
+  },
+  'a rare batch, on one connection, in bursts': {
+    scripts: beside('write a', script('write b', twoSpeeds(0.02))),
+    perSecond: 3,
+    connections: 1,
+    pace: burst(60_000, 3000, 20),
+    serverSays: true,
+  },
 };
 
-test('with heavy tails and steady failures, there is less than one false alarm in a simulated day', (t) => {
+const alarmsIn = ({ outages, brownouts }) => outages.length + brownouts.length;
+
+test('with heavy tails, bursts and rare slow scripts, there is less than one false alarm in ten days', (t) => {
   let all = 0;
   for (const [name, load] of Object.entries(LOADS)) {
     let alarms = 0;
-    for (let seed = 1; seed <= DAYS; seed++) alarms += simulate({ ...load, lengthMs: DAY_MS, seed }).outages.length;
+    for (let seed = 1; seed <= DAYS; seed++) alarms += alarmsIn(simulate({ ...load, lengthMs: DAY_MS, seed }));
     t.diagnostic(`${name}: ${alarms} in ${DAYS} days`);
-    assert.ok(alarms < DAYS, name);
     all += alarms;
   }
-  t.diagnostic(`${all / DAYS / Object.keys(LOADS).length} a day`);
+  const days = DAYS * Object.keys(LOADS).length;
+  assert.ok(all < days / 10, `${all} in ${days} days`);
 });
 
 test('the first minute, when there is least history, raises an alarm in under 2% of runs', (t) => {
   const runs = Object.values(LOADS).flatMap((load) =>
     Array.from({ length: 200 }, (_, seed) => simulate({ ...load, lengthMs: 60_000, seed })),
   );
-  const alarmed = runs.filter(({ outages }) => outages.length > 0).length;
+  const alarmed = runs.filter((run) => alarmsIn(run) > 0).length;
   t.diagnostic(`${alarmed} of ${runs.length}`);
   assert.ok(alarmed < runs.length / 50);
 });

@@ -1,0 +1,217 @@
+import { addCounts, type CommitLoss, type Commits } from '../stats/commits.js';
+import { OTHER } from '../stats/labels.js';
+import type { GtidSet } from './gtid-set.js';
+
+/** Missing commits count as lost once nothing from their source has arrived for this long. */
+const SETTLE_MS = 2000;
+/** The latest so many receipts are kept with their script and their time, and the earlier ones as one range for each source. */
+const KEPT = 2 ** 18;
+/** Past this many losses the oldest are closed for good. */
+const LOSSES_KEPT = 20;
+
+/** What a server says of the transactions that it has. */
+export interface Holdings {
+  has: GtidSet;
+  /** Where a MariaDB replica that logs nothing has got to. That vouches for the earlier sources of each domain. */
+  passed?: GtidSet;
+  /** Whether its replication may yet bring this one. */
+  awaits(source: string, number: number): boolean;
+  /** Whether the server itself numbers the transactions of this source. What it lacks of those, it will number anew. */
+  owns(source: string): boolean;
+  takesWrites: boolean;
+  /** It has restarted since it was last asked. */
+  restart?: {
+    /** Receipts from before this time are from before the restart. */
+    beforeMs: number;
+    /** The last number that it had when it came back, or up to `leeway` less than that. */
+    had(source: string): number;
+    leeway: number;
+  };
+}
+
+interface Receipt {
+  source: string;
+  number: number;
+  script: string;
+  atMs: number;
+}
+
+/** Receipts that one check found missing. */
+interface Missing {
+  receipts: Receipt[];
+  /** How far the server had got with their sources, and when that last changed. */
+  progress: number;
+  changedMs: number;
+  settled: boolean;
+  loss: CommitLoss;
+}
+
+/** Early receipts of one source. Other clients' transactions may lie between them. */
+interface Range {
+  from: number;
+  to: number;
+  count: number;
+}
+
+function lossOf(receipts: Receipt[]): CommitLoss {
+  const scripts = new Map<string, number>();
+  for (const { script } of receipts) scripts.set(script, (scripts.get(script) ?? 0) + 1);
+  return [Math.floor(receipts[0]?.atMs ?? 0), Math.ceil(receipts.at(-1)?.atMs ?? 0), Object.fromEntries(scripts)];
+}
+
+/** The GTIDs of the commits that were acknowledged, and from what the writer has of them, those that are lost. Time is passed in. */
+export class ReceiptBook {
+  acknowledged = 0;
+  /** How many there were at the last check. */
+  checked = 0;
+  /** Lost or not: a restarted server's account of itself left that open. */
+  unsure = 0;
+  private readonly names: string[] = [];
+  private readonly ids = new Map<string, number>();
+  /** A ring, by column. A number of 0 is a free place. */
+  private readonly numbers: Float64Array;
+  private readonly times: Float64Array;
+  private readonly sources: Uint32Array;
+  private readonly scripts: Uint32Array;
+  private readonly early = new Map<string, Range>();
+  private earlyMissing = { surely: 0, perhaps: 0 };
+  private missing: Missing[] = [];
+  private closed: CommitLoss[] = [];
+  private closedByScript: Record<string, number> = {};
+
+  constructor(private readonly kept = KEPT) {
+    this.numbers = new Float64Array(kept);
+    this.times = new Float64Array(kept);
+    this.sources = new Uint32Array(kept);
+    this.scripts = new Uint32Array(kept);
+  }
+
+  /** Whether a later check may yet find some that are missing now. */
+  get anyMissing(): boolean {
+    return this.missing.length > 0;
+  }
+
+  /** How many are missing, and not yet given up. */
+  get unsettled(): number {
+    return this.missing.reduce((sum, { receipts, settled }) => sum + (settled ? 0 : receipts.length), 0);
+  }
+
+  add(source: string, number: number, script: string, nowMs: number): void {
+    const at = this.acknowledged++ % this.kept;
+    if (this.numbers[at]) this.age(this.names[this.sources[at] as number] as string, this.numbers[at]);
+    this.numbers[at] = number;
+    this.times[at] = nowMs;
+    this.sources[at] = this.idOf(source);
+    this.scripts[at] = this.idOf(script);
+  }
+
+  /**
+   * Takes what a server had at `askedMs`. One that takes no writes may only be behind, so its word counts only if it
+   * has everything. Says whether it counted.
+   */
+  check(holdings: Holdings, askedMs: number): boolean {
+    const { has, passed, restart, takesWrites } = holdings;
+    const reissued = (source: string, number: number, atMs: number): boolean =>
+      restart !== undefined && atMs < restart.beforeMs && holdings.owns(source) && number > restart.had(source);
+    const places: number[] = [];
+    let checked = this.acknowledged;
+    for (let order = Math.max(0, this.acknowledged - this.kept); order < this.acknowledged; order++) {
+      const at = order % this.kept;
+      const [number, atMs] = [this.numbers[at] as number, this.times[at] as number];
+      const source = this.names[this.sources[at] as number] as string;
+      if (atMs > askedMs) checked = Math.min(checked, order);
+      else if (number === 0) continue;
+      else if (reissued(source, number, atMs)) places.push(at);
+      else if (!has.has(source, number) && number > (passed?.lastInDomainOf(source) ?? 0)) places.push(at);
+    }
+    if (!takesWrites && places.length > 0) return false;
+    this.checked = checked;
+    const found = places.map((at) => this.takeOut(at));
+    const isOwn = ({ source, number, atMs }: Receipt): boolean =>
+      holdings.owns(source) && (reissued(source, number, atMs) || !has.has(source, number));
+    const own = found.filter(isOwn);
+    const mayBeThere = ({ source, number }: Receipt): boolean =>
+      restart !== undefined && has.has(source, number) && number <= restart.had(source) + restart.leeway;
+    if (own.every(mayBeThere)) this.unsure += own.length;
+    else this.close(own);
+    const receipts = found.filter((receipt) => !isOwn(receipt));
+    this.missing.push({ receipts, progress: -1, changedMs: askedMs, settled: false, loss: lossOf(receipts) });
+    for (const missing of this.missing) this.recheck(missing, holdings, isOwn, askedMs);
+    this.missing = this.missing.filter(({ receipts: left }) => left.length > 0);
+    for (const { receipts: oldest } of this.missing.splice(0, this.missing.length - LOSSES_KEPT)) this.close(oldest);
+    this.checkEarly(holdings);
+    return true;
+  }
+
+  figures(): Commits {
+    const { acknowledged, unsettled, unsure, earlyMissing } = this;
+    const open = this.missing.filter(({ settled }) => settled).map(({ loss }) => loss);
+    const early = unsettled === 0 ? earlyMissing.surely : 0;
+    const lostByScript = addCounts(
+      this.closedByScript,
+      ...open.map(([, , scripts]) => scripts),
+      early > 0 ? { [OTHER]: early } : {},
+    );
+    return {
+      acknowledged,
+      lost: Object.values(lostByScript).reduce((sum, count) => sum + count, 0),
+      unchecked: unsettled + unsure + earlyMissing.perhaps - early,
+      lostByScript,
+      losses: [...this.closed, ...open],
+    };
+  }
+
+  private recheck(missing: Missing, holdings: Holdings, isOwn: (receipt: Receipt) => boolean, nowMs: number): void {
+    const { has, awaits, takesWrites } = holdings;
+    // A server that lacks its own will give their numbers to others.
+    const own = takesWrites ? missing.receipts.filter(isOwn) : [];
+    this.close(own);
+    const left = missing.receipts.filter((one) => (isOwn(one) ? !takesWrites : !has.has(one.source, one.number)));
+    if (left.length < missing.receipts.length) Object.assign(missing, { receipts: left, loss: lossOf(left) });
+    const progress = [...new Set(left.map(({ source }) => source))].reduce((sum, one) => sum + has.last(one), 0);
+    if (progress !== missing.progress) Object.assign(missing, { progress, changedMs: nowMs });
+    missing.settled = nowMs - missing.changedMs >= SETTLE_MS && !left.some((one) => awaits(one.source, one.number));
+  }
+
+  private checkEarly({ has, passed }: Holdings): void {
+    this.earlyMissing = { surely: 0, perhaps: 0 };
+    for (const [source, { from, to, count }] of this.early) {
+      const lacked = Math.max(0, to - Math.max(from - 1, has.last(source), passed?.lastInDomainOf(source) ?? 0));
+      this.earlyMissing.surely += Math.max(0, lacked - Math.max(0, to - from + 1 - count));
+      this.earlyMissing.perhaps += Math.min(lacked, count);
+    }
+  }
+
+  private close(receipts: Receipt[]): void {
+    if (receipts.length === 0) return;
+    const loss = lossOf(receipts);
+    this.closed = [...this.closed, loss].slice(-LOSSES_KEPT);
+    this.closedByScript = addCounts(this.closedByScript, loss[2]);
+  }
+
+  private takeOut(at: number): Receipt {
+    const number = this.numbers[at] as number;
+    this.numbers[at] = 0;
+    const [source, script] = [this.sources, this.scripts].map((ids) => this.names[ids[at] as number] as string);
+    return { source: source as string, number, script: script as string, atMs: this.times[at] as number };
+  }
+
+  private age(source: string, number: number): void {
+    const range = this.early.get(source);
+    if (!range) this.early.set(source, { from: number, to: number, count: 1 });
+    else {
+      range.from = Math.min(range.from, number);
+      range.to = Math.max(range.to, number);
+      range.count++;
+    }
+  }
+
+  private idOf(name: string): number {
+    let id = this.ids.get(name);
+    if (id === undefined) {
+      id = this.names.push(name) - 1;
+      this.ids.set(name, id);
+    }
+    return id;
+  }
+}

@@ -1,0 +1,56 @@
+import type { SqlError } from '../wire/errors.js';
+import type { Connection } from './connection.js';
+import { onWriterBehindProxy, show } from './identity.js';
+import type { Tracking } from './state.js';
+
+const ASKED =
+  'log_bin sql_log_bin wsrep_on gtid_mode gtid_domain_id session_track_gtids session_track_system_variables'.split(' ');
+const NOT_PASSED_ON = 'the server, or a proxy before it, does not pass on the GTIDs of commits';
+
+function plan(variables: Record<string, string>): Tracking {
+  const { log_bin, sql_log_bin, wsrep_on, gtid_mode, gtid_domain_id } = variables;
+  if (wsrep_on === 'ON') return { lacking: "a Galera node's GTIDs need not be those of the other nodes" };
+  if (log_bin === 'OFF') return { lacking: 'the server has no binary log, and so no GTIDs' };
+  if (gtid_mode?.startsWith('OFF')) return { lacking: `the server has gtid_mode=${gtid_mode}` };
+  if (sql_log_bin === 'OFF') return { lacking: 'the session has sql_log_bin=0' };
+  if (gtid_mode) return variables.session_track_gtids === 'OWN_GTID' ? {} : { set: "session_track_gtids = 'OWN_GTID'" };
+  if (gtid_domain_id === undefined) return { lacking: NOT_PASSED_ON };
+  const tracked: string[] = variables.session_track_system_variables?.match(/[\w*]+/g) ?? [];
+  if (tracked.includes('*') || tracked.includes('last_gtid')) return {};
+  return { set: `session_track_system_variables = '${[...tracked, 'last_gtid']}'` };
+}
+
+async function apply(connection: Connection, tracking: Tracking, more = ''): Promise<Tracking> {
+  if (!tracking.set) return tracking;
+  return connection.request(`SET ${tracking.set}${more}`).then(
+    () => tracking,
+    (error: SqlError) =>
+      connection.lost ? Promise.reject(error) : { lacking: `the server would not report GTIDs: ${error.describe()}` },
+  );
+}
+
+/** Has a new session told the GTID of each of its commits, if it can be. Rejects only when the connection is lost. */
+export async function trackCommits(connection: Connection): Promise<void> {
+  const { session, reader } = connection;
+  const variables = connection.tracksSession ? await onWriterBehindProxy(connection, () => show(connection, 'SESSION VARIABLES', ASKED)) : {};
+  // A change that the server is known to report shows whether its reports arrive.
+  const reported = /character_set_results|\*/.test(variables.session_track_system_variables ?? '');
+  const tracking = await apply(connection, plan(variables), ', character_set_results = @@character_set_results');
+  const stripped = tracking.set && reported && !reader.variables;
+  session.trackingAtLogin = stripped ? { lacking: NOT_PASSED_ON } : tracking;
+  session.tracking = session.trackingAtLogin;
+}
+
+export async function trackAfterReset(connection: Connection): Promise<void> {
+  const { session } = connection;
+  if (session.trackingAtLogin) session.tracking = await apply(connection, session.trackingAtLogin);
+}
+
+/** After a statement that may have changed what is tracked or logged. Says whether it had. */
+export async function trackAgain(connection: Connection): Promise<boolean> {
+  const { session } = connection;
+  const wanted = plan(await show(connection, 'SESSION VARIABLES', ASKED));
+  const changed = wanted.set !== undefined || wanted.lacking !== session.tracking?.lacking;
+  session.tracking = await apply(connection, wanted);
+  return changed;
+}

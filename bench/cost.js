@@ -21,7 +21,7 @@ function compare(name, key, results, own = 'connsim') {
  */
 async function takeTurns(rig, sysbench, starters) {
   const clients = {};
-  const contenders = { sysbench: () => rig.steady(rig.sysbench(...sysbench), 0.5, SLICE_SECONDS) };
+  const contenders = sysbench ? { sysbench: () => rig.steady(rig.sysbench(...sysbench), 0.5, SLICE_SECONDS) } : {};
   for (const [name, start] of Object.entries(starters)) {
     const client = await start();
     await sleep(8000);
@@ -70,6 +70,22 @@ export const paced = withRig({}, async (rig) => {
   });
   compare('% of a core at 5,000 a second', 'percent', results);
   row('its median lag in ms', figure(results.summary.lag_seconds.p50 * 1000), '', '');
+});
+
+export const receipts = withRig({ options: ['--log-bin', '--innodb-flush-log-at-trx-commit=0'] }, async (rig) => {
+  heading('MariaDB, a one-statement insert', 'with receipts', 'without', 'ratio');
+  await rig.server.query('CREATE TABLE test.orders (id INT AUTO_INCREMENT PRIMARY KEY, n INT)');
+  const files = { 'sql/insert.sql': '-- connsim: let n = uniform(1, 1000)\nINSERT INTO orders (n) VALUES (:n)' };
+  const { connsim, plain } = await takeTurns(rig, undefined, {
+    connsim: () => rig.connsim(['--unpaced', '--threshold=lost_writes=0'], files).started(),
+    plain: () => rig.connsim(['--unpaced'], files).started(),
+  });
+  row(
+    'CPU µs per insert',
+    spread(connsim, 'microseconds'),
+    spread(plain, 'microseconds'),
+    ratio(connsim, plain, 'microseconds'),
+  );
 });
 
 export const tls = withRig({ tls: true }, (rig) => selects(rig, 'MariaDB, TLS'));

@@ -27,9 +27,7 @@ export interface PastRun extends Course {
 
 /** Lines that are cut from the start or the end leave no gap between the others. */
 function checkSum(path: string, stored: Summary, computed: Summary): void {
-  const name = OUTCOMES.find(
-    (one) => stored.scripts && stored.scripts[one] !== computed.scripts[one],
-  );
+  const name = OUTCOMES.find((one) => stored.scripts && stored.scripts[one] !== computed.scripts[one]);
   if (!name) return;
   const [listed, summed] = [computed, stored].map(({ scripts }) => formatNumber(scripts[name]));
   throw badInput(

@@ -66,9 +66,10 @@ function outOfTurn(entry: Entry, lastEndMs: number | 'summary', mayHaveGaps: boo
 }
 
 /** A record's entries after its header, as a stream. Half a last line is what a crash leaves, and is no fault. */
-export async function* readEntries(path: string, { merged }: Header): AsyncGenerator<Entry> {
+export async function* readEntries(path: string, { merged, settings }: Header): AsyncGenerator<Entry> {
   let number = 0;
-  let lastEndMs: number | 'summary' | undefined;
+  // Only a run that joins others late begins after 0.
+  let lastEndMs: number | 'summary' | undefined = merged || settings['start-at'] ? undefined : 0;
   for await (const { text, whole } of linesOf(path)) {
     if (++number === 1 || text.trim() === '') continue;
     let entry: Entry | undefined;

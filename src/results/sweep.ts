@@ -136,6 +136,9 @@ export function sweepVerdict(
     );
   const why = open?.thresholds.find(({ missing }) => missing)?.missing;
   return open
-    ? { best: undefined, missing: `The step ${swept}=${open[swept]} has no data. ${why}` }
+    ? {
+        best: undefined,
+        missing: `The step ${swept}=${open[swept]} has ${open.thresholds.some(({ value }) => value === null) ? 'no' : 'too little'} data. ${why}`,
+      }
     : { best, missing: undefined };
 }

@@ -25,7 +25,7 @@ export interface Verdict {
   value: number | null;
   limit: number;
   detail: string;
-  /** With no data: what is missing, and how to get it. */
+  /** With no data, or too little: what is missing, and how to get it. */
   missing?: string;
 }
 
@@ -122,12 +122,18 @@ function measured(
   const [, part, percent] = LATENCY.exec(measure) ?? [];
   const histogram = histogramFor(part, tally, total);
   if (histogram.count === 0) return noneOk;
-  // Enough for one to lie beyond it. The last term keeps 100 / (100 - 99.9) from coming to 1,001.
-  const needs = percent ? Math.ceil(100 / (100 - Number(percent)) - 1e-6) : 1;
-  if (histogram.count < needs)
-    return `A p${percent} needs ${formatNumber(needs)} samples, and there ${histogram.count === 1 ? 'is' : 'are'} ${formatNumber(histogram.count)}. Run for longer, or judge by max.`;
   if (measure.endsWith('mean')) return histogram.sumMs / histogram.count / 1000;
   return (quantileMs(histogram, percent ? Number(percent) / 100 : 1) as number) / 1000;
+}
+
+/** A percentile needs enough samples for one to lie beyond it. Gives both numbers where it has too few. */
+function tooFew(threshold: Threshold, total: Interval): { has: number; needs: number } | undefined {
+  const [, part, percent] = LATENCY.exec(threshold.measure) ?? [];
+  if (!percent) return undefined;
+  const has = histogramFor(part, tallyFor(threshold, total) as Tally, total).count;
+  // The last term keeps 100 / (100 - 99.9) from coming to 1,001.
+  const needs = Math.ceil(100 / (100 - Number(percent)) - 1e-6);
+  return has < needs ? { has, needs } : undefined;
 }
 
 /** Why the true value may be higher than the one that was measured. */
@@ -165,6 +171,18 @@ export function judge(thresholds: Threshold[], total: Interval, lacking?: string
       return { threshold: text, passed: false, value: null, limit, detail: 'no data', missing: value };
     const doubt = lacking ?? doubtAbout(threshold, total);
     const show = { seconds: formatSeconds, share: formatPercent, count: formatNumber }[unit];
+    const few = !doubt && tooFew(threshold, total);
+    if (few) {
+      const missing = `${threshold.measure} needs ${formatNumber(few.needs)} samples. Run for longer, or judge by max.`;
+      return {
+        threshold: text,
+        passed: false,
+        value,
+        limit,
+        detail: `${show(value)}, from only ${plural(few.has, 'sample')}`,
+        missing,
+      };
+    }
     const met = holds(value, threshold);
     const gap = met
       ? ''

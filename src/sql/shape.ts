@@ -22,6 +22,7 @@ export interface Shaped {
 }
 
 const BEFORE_TABLE = words('FROM JOIN INTO UPDATE');
+const AFTER_TABLES = words('WHERE SET BY HAVING LIMIT WINDOW SELECT VALUES RETURNING FOR UPDATE');
 const NO_TABLES = words('IGNORE LOW_PRIORITY DUAL OUTFILE DUMPFILE LATERAL');
 /** A script would read these as its own: `:name` as a value, a backslash as a command. */
 const CLASHING = words(': ? \\');
@@ -67,12 +68,19 @@ export function* shapesOf(sql: string): Generator<Shaped> {
 export function identityOf(shape: string): string {
   let identity = '';
   let before = '';
+  /** For each open bracket, whether a list of tables is under way in it. */
+  const inTables = [false];
   for (const lexer = new Lexer(shape, WITH_GAPS); lexer.next(); ) {
     const { text, word } = tokenOf(lexer);
     // A server may tell tables apart by their case.
-    const isTable = (BEFORE_TABLE.has(before) && !NO_TABLES.has(word)) || shape[lexer.end] === '.';
+    const inList = before === ',' && inTables.at(-1) === true;
+    const isTable = ((BEFORE_TABLE.has(before) || inList) && !NO_TABLES.has(word)) || shape[lexer.end] === '.';
     identity += `${shape[lexer.start - 1] === LIST.open ? LIST.open : ' '}${isTable ? text : word || text}`;
     before = (word === 'UPDATE' && before !== '') || isTable ? '.' : word || '.';
+    if (text === '(') inTables.push(false);
+    else if (text === ')') inTables.pop();
+    else if (BEFORE_TABLE.has(before) || AFTER_TABLES.has(word))
+      inTables.splice(-1, 1, before === 'FROM' || before === 'JOIN' || before === 'UPDATE');
   }
   return identity;
 }

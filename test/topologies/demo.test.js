@@ -32,7 +32,7 @@ for (const [kind, machine] of Object.entries({ MariaDB: () => ({}), MySQL: onlyM
     assert.equal(code, 0);
     assert.match(
       stdout.slice(stdout.indexOf('finished after')),
-      /At 0:0\d the server was unreachable for [23][\d.]* s, and moved from db1 to db2. 1\d acknowledged writes \([12][\d.]* s\) were lost./,
+      /At 0:0\d the server was unreachable for [23][\d.]* s, and moved from db1 to db2. 1\d beats \([12][\d.]* s\) were lost.*\n\d\d acknowledged commits were lost \(transfer.sql \d\d\), from the last 1[\d.]* s before the failure./s,
     );
     assert.deepEqual(
       readdirSync(cwd).filter((name) => name.startsWith('connsim-demo')),

@@ -39,7 +39,8 @@ test('the cluster loses its quorum', async (t) => {
   const { outages } = await run.reaches(({ scripts }) => scripts.error > 100, 60_000);
   const more = (await first.counter('Connections')) - logins;
   t.diagnostic(`${more} logins in ${outages[0].seconds} s`);
-  assert.ok(more < 15 + 2 * outages[0].seconds, `${more} logins in ${outages[0].seconds} s`);
+  // About one a second asks the host about itself, and one in three seconds asks it about the sessions.
+  assert.ok(more < 20 + 2 * outages[0].seconds, `${more} logins in ${outages[0].seconds} s`);
   await first.query("SET GLOBAL wsrep_provider_options = 'pc.bootstrap=YES'");
   const { summary } = await judgeDrill(t, run, first);
   assert.equal(summary.outages.length, 1);

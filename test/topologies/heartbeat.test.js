@@ -17,7 +17,7 @@ test("the lost span is that of the rows missing from the workload's own table", 
   await source.kill();
   await run.reaches(({ outages }) => outages[0]?.seconds > 0.5);
   await promote(replica);
-  const { heartbeat, outages, scripts } = await afterOutage(run);
+  const { heartbeat, outages, scripts, commits } = await afterOutage(run);
   await source.restart();
   const kept = await stampsOn(replica);
   const missing = (await stampsOn(source)).filter((ms) => !kept.includes(ms));
@@ -25,12 +25,14 @@ test("the lost span is that of the rows missing from the workload's own table", 
   t.diagnostic(
     `${heartbeat.lost} beats of ${heartbeat.lost_seconds} s, for ${scripts.ok - kept.length} rows of ${span} s`,
   );
+  assert.equal(commits.lost, scripts.ok - kept.length);
   assert.ok(Math.abs(heartbeat.lost_seconds - span) <= 0.3 && span > 1.5);
   assert.deepEqual(
     outages.map(({ lost_writes }) => lost_writes),
     [{ count: heartbeat.lost, seconds: heartbeat.lost_seconds }],
   );
-  assert.deepEqual([run.code, await rowsOn(replica)], [3, 0]);
+  // The row that lacks beats stays, since they might yet be applied.
+  assert.deepEqual([run.code, await rowsOn(replica)], [3, 1]);
 });
 
 test('what a promoted replica applies late is late, and not lost', async (t) => {
@@ -42,8 +44,8 @@ test('what a promoted replica applies late is late, and not lost', async (t) => 
   await replica.query('SET GLOBAL read_only = 0');
   await run.reaches(({ hosts, heartbeat }) => hosts[1].ok > 25 && heartbeat.unchecked);
   await replica.query('START REPLICA SQL_THREAD');
-  const { heartbeat } = await run.stop();
-  assert.deepEqual([run.code, heartbeat.lost, heartbeat.late > 5, await rowsOn(replica)], [0, 0, true, 0]);
+  const { heartbeat, commits } = await run.stop();
+  assert.deepEqual([run.code, heartbeat.lost, heartbeat.late > 5, commits.lost, commits.unchecked], [0, 0, true, 0, 0]);
 });
 
 test('a replica that lacks beats, and was never promoted, gives no verdict', async (t) => {

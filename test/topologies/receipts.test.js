@@ -44,7 +44,7 @@ for (const Kind of [Server, MysqlServer]) {
     const unlogged = await finishRun(
       server,
       { 'a.sql': `${INSERT}; SET sql_log_bin = 0; ${INSERT}; SET sql_log_bin = 1` },
-      FLAGS
+      FLAGS,
     );
     assert.deepEqual(unlogged.json.commits, { acknowledged: 40, lost: 0, unchecked: 20 });
     assert.match(unlogged.json.thresholds[0].detail, /20 commits could not be checked: the session has sql_log_bin=0/);

@@ -31,7 +31,12 @@ export class Tls {
 
   constructor(private readonly settings: Settings) {
     this.mode = tlsMode(settings);
-    this.fingerprints = this.mode === 'disabled' ? [] : fingerprintsOf(settings);
+    if (this.mode === 'disabled' && (settings.sslFp || settings.sslFplist))
+      throw badInput(
+        'a fingerprint cannot be checked without TLS',
+        'Leave out --skip-ssl and --ssl-mode=disabled, or the fingerprint.',
+      );
+    this.fingerprints = fingerprintsOf(settings);
     // Making a context loads the system's authorities, which a run that may never use TLS should not wait for.
     if (this.mode !== 'disabled' && this.mode !== 'preferred') this.context = secureContext(settings);
   }

@@ -1,5 +1,5 @@
 import type { Connection } from '../session/connection.js';
-import { ifAllowed, onWriter, placeOf, show } from '../session/identity.js';
+import { ifAllowed, LONGEST_SHOWN, onWriter, placeOf, show } from '../session/identity.js';
 
 /** What a server says of itself. */
 export interface Facts {
@@ -40,8 +40,6 @@ const VARIABLES = `version server_id server_uuid gtid_mode gtid_executed gtid_sl
 const STATUS = `Uptime Slaves_running Slaves_connected wsrep_ready wsrep_cluster_status wsrep_cluster_state_uuid
   wsrep_cluster_conf_id`.split(/\s+/);
 const MEMBERS = 'SELECT member_id AS id, member_state AS state FROM performance_schema.replication_group_members';
-/** `SHOW VARIABLES` cuts a value off a little past this length. */
-const LONGEST_SHOWN = 1000;
 
 /** The questions that each connection has been refused. A refusal twice a second would fill an audit log. */
 const refused = new WeakMap<Connection, Set<string>>();

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Connection } from './connection.js';
-import { ifAllowed, show, startOf } from './identity.js';
+import { ifAllowed, show, showWhole, startOf } from './identity.js';
 
 /** Which transactions a server has, in its own words. */
 export interface Gtids {
@@ -19,29 +19,31 @@ export interface Gtids {
   nowSeconds: number;
 }
 
-const ASKED = ['read_only', 'gtid_domain_id', 'replica_net_timeout'];
-const MARIADB = `SELECT CONCAT_WS(',', @@gtid_binlog_state, @@gtid_slave_pos) AS executed, @@server_id AS own,
-  IF(@@log_bin AND @@log_slave_updates, NULL, @@gtid_slave_pos) AS passed`;
-const MYSQL = 'SELECT @@global.gtid_executed AS executed, @@server_uuid AS own';
+const ASKED = `read_only server_id server_uuid log_bin log_slave_updates gtid_binlog_state gtid_slave_pos
+  gtid_executed`.split(/\s+/);
 /** Commits that are under way blur the count of a busy server, so it is taken up to this many times. */
 const MOST_SAMPLES = 50;
 
 /** Undefined where the server has no GTIDs to ask for. Rejects with a `SqlError`. */
 export async function askGtids(connection: Connection): Promise<Gtids | undefined> {
-  const { read_only, gtid_domain_id, replica_net_timeout } = await show(connection, 'GLOBAL VARIABLES', ASKED);
-  const isMariadb = gtid_domain_id !== undefined;
-  const channelsOf = isMariadb ? 'ALL SLAVES' : replica_net_timeout ? 'REPLICA' : 'SLAVE';
+  const channelsOf = /mariadb/i.test(connection.version)
+    ? 'ALL SLAVES'
+    : /^5\./.test(connection.version)
+      ? 'SLAVE'
+      : 'REPLICA';
   // First, so that a transaction which is applied meanwhile is in one of the two answers.
   const channels = (await ifAllowed(connection, `SHOW ${channelsOf} STATUS`)) ?? [];
   const applying = channels.filter((row) => (row.Replica_SQL_Running ?? row.Slave_SQL_Running) === 'Yes');
-  const [row] = (await ifAllowed(connection, isMariadb ? MARIADB : MYSQL)) ?? [];
-  if (!row) return undefined;
+  const variables = await showWhole(connection, ASKED);
+  const { read_only, log_bin, log_slave_updates, gtid_binlog_state, gtid_slave_pos, gtid_executed } = variables;
+  const isMariadb = gtid_slave_pos !== undefined;
+  if (!isMariadb && gtid_executed === undefined) return undefined;
   return {
-    executed: String(row.executed),
-    passed: row.passed ? String(row.passed) : undefined,
+    executed: gtid_executed ?? `${gtid_binlog_state},${gtid_slave_pos}`,
+    passed: log_bin === 'ON' && log_slave_updates === 'ON' ? undefined : gtid_slave_pos,
     received: applying.map((one) => one.Retrieved_Gtid_Set ?? one.Gtid_IO_Pos).join(),
     receiving: applying.some((one) => (one.Replica_IO_Running ?? one.Slave_IO_Running) === 'Yes'),
-    own: String(row.own),
+    own: String(variables.server_uuid ?? variables.server_id),
     isMariadb,
     readOnly: read_only !== 'OFF',
     startSeconds: await startOf(connection),
@@ -70,7 +72,7 @@ export async function sampleLogged(connection: Connection): Promise<Sample[]> {
   const samples: Sample[] = [];
   do {
     if (samples.length > 0) await sleep(1);
-    const executed = String((await connection.rows(MYSQL))[0]?.executed);
+    const executed = (await showWhole(connection, ['gtid_executed'])).gtid_executed ?? '';
     const status = await show(connection, 'GLOBAL STATUS', counters);
     const [rows = 0, statements = 0, running = 0, rollbacks = 0] = counters.map((name) => Number(status[name]) || 0);
     const logged = rows + statements;

@@ -5,6 +5,9 @@ import { CHARACTER_SETS } from './state.js';
 const SERVER = ['hostname', 'port', 'server_id', 'server_uuid', 'datadir'];
 const ASKED = [...SERVER, ...CHARACTER_SETS, 'pseudo_thread_id', 'timestamp', 'session_track_system_variables'];
 
+/** `SHOW VARIABLES` cuts a value off a little past this length. */
+export const LONGEST_SHOWN = 1000;
+
 /** The connection attribute by which a session is found behind MySQL Router. */
 export const TAG = 'connsim_session';
 const TAGGED = `SELECT attr_value AS tag, processlist_id AS id FROM performance_schema.session_account_connect_attrs WHERE attr_name = '${TAG}'`;
@@ -24,6 +27,14 @@ export async function show(
 ): Promise<Record<string, string>> {
   const rows = await ifAllowed(connection, `SHOW ${what} WHERE Variable_name IN ('${names.join("', '")}')`);
   return Object.fromEntries(rows?.map((row) => [String(row.Variable_name), String(row.Value)]) ?? []);
+}
+
+/** Global variables whose values may be long, such as sets of GTIDs. */
+export async function showWhole(connection: Connection, names: readonly string[]): Promise<Record<string, string>> {
+  const variables = await show(connection, 'GLOBAL VARIABLES', names);
+  for (const name of names.filter((one) => (variables[one]?.length ?? 0) > LONGEST_SHOWN))
+    variables[name] = String((await connection.rows(`SELECT @@global.${name} AS whole`))[0]?.whole);
+  return variables;
 }
 
 /** Asks within a transaction, which a proxy that splits reads from writes sends to the writer. */

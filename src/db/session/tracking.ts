@@ -4,7 +4,9 @@ import { onWriterBehindProxy, show } from './identity.js';
 import type { Tracking } from './state.js';
 
 const ASKED =
-  'log_bin sql_log_bin wsrep_on gtid_mode gtid_domain_id session_track_gtids session_track_system_variables'.split(' ');
+  'log_bin sql_log_bin wsrep_on gtid_mode gtid_domain_id session_track_gtids session_track_system_variables character_set_results'.split(
+    ' ',
+  );
 const NOT_PASSED_ON = 'the server, or a proxy before it, does not pass on the GTIDs of commits';
 
 function plan(variables: Record<string, string>): Tracking {
@@ -32,10 +34,16 @@ async function apply(connection: Connection, tracking: Tracking, more = ''): Pro
 /** Has a new session told the GTID of each of its commits, if it can be. Rejects only when the connection is lost. */
 export async function trackCommits(connection: Connection): Promise<void> {
   const { session, reader } = connection;
-  const variables = connection.tracksSession ? await onWriterBehindProxy(connection, () => show(connection, 'SESSION VARIABLES', ASKED)) : {};
+  const variables = connection.tracksSession
+    ? await onWriterBehindProxy(connection, () => show(connection, 'SESSION VARIABLES', ASKED))
+    : {};
   // A change that the server is known to report shows whether its reports arrive.
   const reported = /character_set_results|\*/.test(variables.session_track_system_variables ?? '');
-  const tracking = await apply(connection, plan(variables), ', character_set_results = @@character_set_results');
+  const tracking = await apply(
+    connection,
+    plan(variables),
+    `, character_set_results = ${variables.character_set_results || 'NULL'}`,
+  );
   const stripped = tracking.set && reported && !reader.variables;
   session.trackingAtLogin = stripped ? { lacking: NOT_PASSED_ON } : tracking;
   session.tracking = session.trackingAtLogin;

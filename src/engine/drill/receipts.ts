@@ -1,6 +1,7 @@
 import { readGtids } from '../../availability/gtid-set.js';
 import { ReceiptBook } from '../../availability/receipt-book.js';
 import type { Connection } from '../../db/session/connection.js';
+import { show } from '../../db/session/identity.js';
 import { trackAgain, trackCommits } from '../../db/session/tracking.js';
 import { STATUS } from '../../db/wire/reply-reader.js';
 import type { Effect } from '../../sql/effects.js';
@@ -143,9 +144,9 @@ export class Receipts implements Gate {
 
   private async fetch(execution: Execution): Promise<void> {
     const { connection } = execution;
-    const rows = await connection.rows('SELECT @@last_gtid AS gtid').catch(() => undefined);
-    const gtid = String(rows?.[0]?.gtid ?? '');
+    const shown = await show(connection, 'SESSION VARIABLES', ['last_gtid']).catch(() => undefined);
+    const gtid = shown?.last_gtid ?? '';
     const isNew = gtid !== '' && gtid !== connection.session.lastGtids;
-    this.ended(execution, isNew ? gtid : undefined, false, rows ? undefined : CUT_OFF);
+    this.ended(execution, isNew ? gtid : undefined, false, shown ? undefined : CUT_OFF);
   }
 }

@@ -80,6 +80,7 @@ function showStatus({
   state: name,
   limit,
   outages,
+  brownouts,
   rate,
   pool,
   elapsed_seconds,
@@ -88,9 +89,12 @@ function showStatus({
   server_version,
 }: Status): void {
   const outage = outages.findLast(({ ongoing }) => ongoing);
+  const brownout = brownouts.find(({ ongoing }) => ongoing);
   const trouble = outage
     ? `${OUT[outage.kind === 'read_only' ? 'writes' : outage.affects]}: ${outage.cause}`
-    : limit && LIMITS[limit];
+    : brownout
+      ? `Brown-out of ${brownout.scripts.join(', ')}: ${brownout.cause}`
+      : limit && LIMITS[limit];
   showState(name, name === 'finished' ? 'The run has ended. These are its final figures.' : (trouble ?? ''));
   setText('time', formatClock(elapsed_seconds) + (remaining_seconds ? `, ${formatClock(remaining_seconds)} left` : ''));
   setText('server', `${server} ${server_version}`);

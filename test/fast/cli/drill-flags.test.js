@@ -4,7 +4,7 @@ import { connsim } from '../../support/connsim.js';
 
 test('what a drill lacks is named before anything is sent', async () => {
   const cases = [
-    [['--threshold=lost_writes=0'], /lost_writes needs beats\n.*--heartbeat/],
+    [['--threshold=replica_lag<2s'], /replica_lag needs beats\n.*--heartbeat/],
     [['--heartbeat', '-Dshop', '--threshold=replica_lag<2s'], /replica_lag needs a replica/],
     [['--heartbeat'], /need a database/],
     [['--heartbeat=1ms', '-Dshop'], /--heartbeat: 1ms is too short/],

@@ -160,7 +160,7 @@ test('no verdict passes a record that is empty, cut off, all failed or all warm-
   });
   const isBad = ({ seconds, perSecond, failing, warmup, cutOff }) =>
     seconds <= warmup || perSecond === 0 || failing === 1 || cutOff;
-  const thresholds = ['p99<1h', 'mean<1h', 'outage<1h', 'a.sql:max<1h'].map(parseThreshold);
+  const thresholds = ['max<1h', 'mean<1h', 'outage<1h', 'a.sql:max<1h'].map(parseThreshold);
   const check = async (a, b) => {
     const past = await readRun(makeRecord(a));
     const result = resultOf(past, thresholds);
@@ -190,4 +190,19 @@ test('no verdict passes a record that is empty, cut off, all failed or all warm-
       );
   };
   await fc.assert(fc.asyncProperty(records, records, check), { seed: 1, numRuns: 150 });
+});
+
+test('a percentile needs enough samples for one to lie beyond it, and says how many', async () => {
+  const verdictOn = async (text, perSecond) =>
+    resultOf(await readRun(makeRecord({ seconds: 1, perSecond })), [parseThreshold(text)]).thresholds[0];
+  for (const [measure, needs] of [
+    ['p50', 2],
+    ['p95', 20],
+    ['p99', 100],
+    ['a.sql:p99.9', 1000],
+  ]) {
+    const [thin, enough] = [await verdictOn(`${measure}<5s`, needs - 1), await verdictOn(`${measure}<5s`, needs)];
+    assert.deepEqual([thin.passed, enough.passed], [false, true], measure);
+    assert.match(thin.missing, new RegExp(`needs ${needs.toLocaleString('en')} samples`));
+  }
 });

@@ -38,16 +38,50 @@ test('the record of format version 2 opens whole', async () => {
   assert.ok(json.heartbeat.lost > 0 && json.outages[0].last_mark && json.outages[0].moved);
 });
 
+test('the record of format version 3 opens whole', async () => {
+  const path = join(ROOT, 'test/cases/records/version-3.jsonl');
+  const { json } = await connsim(['report', path, '--json']);
+  const stored = linesOf(path).at(-1);
+  for (const field of ['scripts', 'thresholds', 'outages', 'brownouts', 'commits', 'commit_check', 'moves', 'verify'])
+    assert.deepEqual(json[field], stored[field], field);
+  assert.ok(json.commits.lost > 0 && json.brownouts.length > 0 && json.verify.faults.length > 0);
+});
+
+test('a record from before brown-outs were kept passes no threshold on them', async () => {
+  const { json } = await connsim(['report', FIXTURE, '--json', '--threshold=brownout<1h']);
+  assert.deepEqual([json.thresholds[0].passed, json.thresholds[0].value], [false, null]);
+});
+
+test('a record with lines cut out, doubled or swapped is damaged', async () => {
+  const lines = readFileSync(FIXTURE, 'utf8').trim().split('\n');
+  const [first, second, third] = lines.flatMap((line, at) => (line.includes('"type":"interval"') ? [at] : []));
+  const last = lines.findLastIndex((line) => line.includes('"type":"interval"') && line.includes('"scheduled"'));
+  for (const [changed, expected] of [
+    [lines.toSpliced(second, 1), /r:\d+: the record is damaged: [\d.]+ m?s are missing/],
+    [lines.toSpliced(second, 0, lines[second]), /doubled or out of order/],
+    [lines.with(second, lines[third]).with(third, lines[second]), /damaged/],
+    [lines.toSpliced(first, 1), /are missing before this line/],
+    [[...lines.slice(0, last), lines.at(-1)], /damaged: its intervals hold \d+ ok scripts, and its summary has/],
+    [[...lines, ...lines.slice(1)], /goes on after its summary/],
+  ]) {
+    const { code, stderr } = await connsim(['report', 'r', '--threshold=max<1h'], {
+      files: { r: `${changed.join('\n')}\n` },
+    });
+    assert.equal(code, 2, stderr);
+    assert.match(stderr, expected);
+  }
+});
+
 test('a newer version, a foreign file and a damaged line are refused by name', async () => {
   const text = readFileSync(FIXTURE, 'utf8');
   const files = {
-    newer: text.replace('"version":1', '"version":3'),
+    newer: text.replace('"version":1', '"version":4'),
     foreign: 'a,b\n1,2\n',
     empty: '',
     damaged: text.replace('"type":"interval"', 'oops'),
   };
   for (const [name, expected] of [
-    ['newer', /format version 3.*\n.*Upgrade/],
+    ['newer', /format version 4.*\n.*Upgrade/],
     ['foreign', /not a connsim run record/],
     ['empty', /not a connsim/],
     ['damaged', /damaged:2: /],

@@ -123,6 +123,8 @@ test('shapes that differ in more than that stay apart', () => {
     'FROM t WHERE a = (1)',
     "AS 'x'",
     "AS 'X'",
+    'FROM (SELECT 1) d, orders',
+    'FROM (SELECT 1) d, Orders',
   ];
   const identities = forms.map((form) => identityOf([...shapesOf(`SELECT a ${form}`)][0].shape));
   assert.equal(new Set(identities).size, forms.length);

@@ -46,6 +46,8 @@ for (const Kind of [Server, MysqlServer]) {
         /no fingerprint that/,
       );
       assert.equal((await loggedIn(byName, [`--ssl-fp=${fingerprint256}`, '--ssl-verify-server-cert'])).tls, 1);
+      const plain = await connsim([...byName.flags, '--test', `--ssl-fp=${other}`, '--skip-ssl']);
+      assert.deepEqual([plain.code, /cannot be checked without TLS/.test(plain.stderr)], [2, true]);
       const listed = (text) => connsim([...byName.flags, '--test', '--ssl-fplist=list'], { files: { list: text } });
       for (const own of [fingerprint.replaceAll(':', '').toLowerCase(), `sha512 Fingerprint=${fingerprint512}`])
         assert.equal((await listed(`\uFEFF# db1 and db2\r\n${other}\r\n\r\n ${own} `)).code, 0);

@@ -98,6 +98,8 @@ class Reader {
         .replace(/(--read[-_]host[= ])\S+/, `$1${this.servers.at(-1).address}`)
         // How fast the test's machine is must not decide a verdict.
         .replace(/(<=?\d+)(m?s)\b/g, (_, limit, unit) => `${limit}000${unit}`)
+        // A shortened run has too few samples for a percentile.
+        .replace(/\bp99</, 'max<')
         .replace(/(--tolerance[= ]\d+)/, (flag) => `${flag}000`)
     );
   }

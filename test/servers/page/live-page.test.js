@@ -44,7 +44,7 @@ test('the page shows the past, keeps names as text, and steers the run from the 
   assert.deepEqual([page.faults, page.asked.filter((url) => !url.startsWith(run.url))], [[], []]);
 });
 
-test('the page shows the hosts, the lost writes and the marks', async () => {
+test('the page shows the hosts, the lost beats and the marks', async () => {
   const run = await startRun(server, { 'a.sql': 'DO 1' }, [
     `--read-host=localhost:${server.port}`,
     '--heartbeat',
@@ -59,7 +59,7 @@ test('the page shows the hosts, the lost writes and the marks', async () => {
   await says(page, '#notes', /<b>cut<\/b> the cable/);
   await says(page, '#hosts', /127.0.0.1:\d+writer10.*localhost:\d+reader10/s);
   await says(page, '#thresholds', /elapsed>1hnot met so far.*errors=0holds so far/s);
-  await says(page, '#tiles', /Writes lost0/);
+  await says(page, '#tiles', /Beats lost0/);
   assert.deepEqual([await page.inputValue('#connections'), page.faults], ['10', []]);
   await run.stop();
 });

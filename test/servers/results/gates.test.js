@@ -12,7 +12,7 @@ const ONE = { 'a.sql': 'DO 1' };
 const inSql = (sql) => ({ files: { 'sql/a.sql': sql } });
 
 test('a run that is stopped is judged on what ran, and one that is stopped in its warm-up has no data', async () => {
-  const flags = ['--qpm_low=3000', '--threshold=p99<1h', '--threshold=elapsed>=1m', '--markdown=summary.md'];
+  const flags = ['--qpm_low=3000', '--threshold=p95<1h', '--threshold=elapsed>=1m', '--markdown=summary.md'];
   const runs = await Promise.all([startRun(server, ONE, flags), startRun(server, ONE, [...flags, '--warmup=1m'])]);
   await Promise.all(runs.map((run) => run.reaches(({ scripts }) => scripts.ok > 20)));
   const [early, warming] = await Promise.all(runs.map((run) => run.stop()));
@@ -24,7 +24,7 @@ test('a run that is stopped is judged on what ran, and one that is stopped in it
     /❌ \*\*Failed: the run missed elapsed\\>=1m.*\| a.sql \|/s,
   );
   assert.deepEqual([runs[1].code, warming.thresholds[0].value], [3, null]);
-  assert.match(runs[1].stderr, /p99<1h MISSED: no data. .*shorten --warmup/);
+  assert.match(runs[1].stderr, /p95<1h MISSED: no data. .*shorten --warmup/);
   assert.equal((await connsim(['report', '--threshold=p99<1h'], { cwd: runs[1].cwd })).code, 3);
 });
 

@@ -127,14 +127,25 @@ onBothServers((server) => {
     const live = await new Connsim([...server.flags, ...flags, '--json', '--unpaced']).started();
     await live.reaches(({ scripts }) => scripts.ok > 200 && scripts.error > 0);
     await server.kill();
-    const errors = errorCounts(await live.stop());
+    const stopped = await live.stop();
+    assert.match(stopped.verify.faults[0].message, /it could not be run/);
+    const errors = errorCounts(stopped);
     assert.ok(errors[1213] > 0);
     assert.equal(errors.exception, undefined);
     await server.restart();
     assert.equal(await server.value('SELECT SUM(balance) FROM test.bank_account'), '5000');
     assert.ok((await server.value('SELECT COUNT(*) FROM test.bank_account WHERE balance <> opening')) > 0);
     await server.query('UPDATE test.bank_account SET balance = balance + 7 WHERE id = 1');
-    assert.match((await run([...flags, '--connections=1'], 600)).errors[0].message, /the total is off by 7/);
+    const { code, json } = await connsim([
+      ...server.flags,
+      ...flags,
+      '--json',
+      '--unpaced',
+      '--connections=1',
+      '--count=600',
+    ]);
+    assert.match(json.errors[0].message, /the total is off by 7/);
+    assert.deepEqual([code, json.verify.faults[0].message], [3, 'the total is off by 7']);
     await server.query('DROP TABLE test.bank_account');
   });
 

@@ -25,7 +25,10 @@ export function flagReference() {
     ['0', 'Finished, or stopped gracefully. SQL errors are reported, and do not fail a run.'],
     ['1', 'Could not run, or scripts were sent and none succeeded.'],
     ['2', 'Wrong flags, option file or scripts. Nothing was sent.'],
-    ['3', 'A threshold was missed or had no data, or a comparison found a regression or unequal rows.'],
+    [
+      '3',
+      'A threshold was missed or had too little data, the stage verify failed, or a comparison found a regression or unequal rows.',
+    ],
     ['4', '`compare`, `sweep` or `versus` has too little evidence for a verdict.'],
     ['130, 143', 'A second SIGINT or SIGTERM ended it at once.'],
   ];

@@ -36,6 +36,11 @@ export class GtidSet {
     return this.ranges.get(source)?.some(([from, to]) => from <= number && number <= to) ?? false;
   }
 
+  /** How far it has every number from this source. */
+  unbroken(source: string): number {
+    return (this.ranges.get(source) ?? []).reduce((most, [from, to]) => (from <= 1 ? Math.max(most, to) : most), 0);
+  }
+
   /** The highest number from this source, or 0. */
   last(source: string): number {
     return (this.ranges.get(source) ?? []).reduce((most, [, to]) => Math.max(most, to), 0);
@@ -43,7 +48,7 @@ export class GtidSet {
 
   /** The highest number in the MariaDB domain that this source writes in, whichever server gave it. */
   lastInDomainOf(source: string): number {
-    const domain = source.slice(0, source.indexOf('-') + 1);
+    const domain = `${source.split('-')[0]}-`;
     return Math.max(0, ...[...this.ranges.keys()].map((one) => (one.startsWith(domain) ? this.last(one) : 0)));
   }
 

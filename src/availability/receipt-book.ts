@@ -110,20 +110,10 @@ export class ReceiptBook {
    * has everything. Says whether it counted.
    */
   check(holdings: Holdings, askedMs: number): boolean {
-    const { has, passed, restart, takesWrites } = holdings;
+    const { has, restart, takesWrites } = holdings;
     const reissued = (source: string, number: number, atMs: number): boolean =>
       restart !== undefined && atMs < restart.beforeMs && holdings.owns(source) && number > restart.had(source);
-    const places: number[] = [];
-    let checked = this.acknowledged;
-    for (let order = Math.max(0, this.acknowledged - this.kept); order < this.acknowledged; order++) {
-      const at = order % this.kept;
-      const [number, atMs] = [this.numbers[at] as number, this.times[at] as number];
-      const source = this.names[this.sources[at] as number] as string;
-      if (atMs > askedMs) checked = Math.min(checked, order);
-      else if (number === 0) continue;
-      else if (reissued(source, number, atMs)) places.push(at);
-      else if (!has.has(source, number) && number > (passed?.lastInDomainOf(source) ?? 0)) places.push(at);
-    }
+    const { checked, places } = this.search(holdings, askedMs, reissued);
     if (!takesWrites && places.length > 0) return false;
     this.checked = checked;
     const found = places.map((at) => this.takeOut(at));
@@ -159,6 +149,30 @@ export class ReceiptBook {
       lostByScript,
       losses: [...this.closed, ...open],
     };
+  }
+
+  /** The places in the ring that a server lacks, and how many receipts its answer covers. */
+  private search(
+    { has, passed, restart }: Holdings,
+    askedMs: number,
+    reissued: (source: string, number: number, atMs: number) => boolean,
+  ): { checked: number; places: number[] } {
+    const { acknowledged, kept, names, numbers, times, sources } = this;
+    const oldest = Math.max(0, acknowledged - kept);
+    let checked = acknowledged;
+    while (checked > oldest && (times[(checked - 1) % kept] as number) > askedMs) checked--;
+    // Up to here the server has every number of a source, which spares most receipts a closer look.
+    const sure = names.map((name) => (restart ? 0 : Math.max(has.unbroken(name), passed?.lastInDomainOf(name) ?? 0)));
+    const places: number[] = [];
+    for (let order = oldest; order < checked; order++) {
+      const at = order % kept;
+      const number = numbers[at] as number;
+      if (number <= (sure[sources[at] as number] as number)) continue;
+      const source = names[sources[at] as number] as string;
+      const isThere = has.has(source, number) || number <= (passed?.lastInDomainOf(source) ?? 0);
+      if (!isThere || reissued(source, number, times[at] as number)) places.push(at);
+    }
+    return { checked, places };
   }
 
   private recheck(missing: Missing, holdings: Holdings, isOwn: (receipt: Receipt) => boolean, nowMs: number): void {

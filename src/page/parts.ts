@@ -83,7 +83,8 @@ export function tilesHtml(
       commits.unchecked > 0 && commits.lost === 0 ? 'not known' : formatNumber(commits.lost),
       commits.lost > 0,
     ]);
-  if (heartbeat)
+  // Beats get a tile only where they add to what the commits say.
+  if (heartbeat && (!commits?.acknowledged || commits.unchecked > 0 || heartbeat.lost > commits.lost))
     tiles.push(['Beats lost', heartbeat.unchecked ? 'not known' : formatNumber(heartbeat.lost), heartbeat.lost > 0]);
   return tiles
     .map(([name, figure, bad]) => `<div><dt>${name}</dt><dd${bad ? ' class="bad"' : ''}>${figure}</dd></div>`)

@@ -1,5 +1,8 @@
 // What a query costs connsim, beside what it costs sysbench.
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { pathToFileURL } from 'node:url';
+import { ROOT } from '../scripts/tools.js';
 import { MysqlServer } from '../test/support/server.js';
 import { alternate, figure, heading, POINT, ratio, row, spread, summaryOf, TABLE_SIZE, withRig } from './rig.js';
 import { CONNSIM } from './support.js';
@@ -86,6 +89,20 @@ export const receipts = withRig({ options: ['--log-bin', '--innodb-flush-log-at-
     spread(plain, 'microseconds'),
     ratio(connsim, plain, 'microseconds'),
   );
+});
+
+/** The same program, with the counting of statements made to do nothing. */
+const UNCOUNTED = `import { StatementLedger } from '${pathToFileURL(join(ROOT, 'dist/engine/statement-ledger.js'))}';
+StatementLedger.prototype.enter = () => {};`;
+
+export const statements = withRig({}, async (rig) => {
+  heading('MariaDB, a point select', 'counted by statement', 'not counted', 'ratio');
+  const flags = [...POINT, '--unpaced'];
+  const { connsim, plain } = await takeTurns(rig, undefined, {
+    connsim: () => rig.connsim(flags).started(),
+    plain: () => rig.connsim(flags, { 'uncounted.mjs': UNCOUNTED }, ['--import=./uncounted.mjs']).started(),
+  });
+  compare('CPU µs per query', 'microseconds', { connsim, sysbench: plain });
 });
 
 export const tls = withRig({ tls: true }, (rig) => selects(rig, 'MariaDB, TLS'));

@@ -32,10 +32,17 @@ export class Rig {
     return new Watched([...onCore(core), ...command], files);
   }
 
-  connsim(flags, files) {
+  connsim(flags, files, nodeFlags = []) {
     const size = flags.some((flag) => flag.startsWith('--workload')) ? [`--define=table_size=${TABLE_SIZE}`] : [];
     return this.client(
-      [...CONNSIM, ...this.server.flags, '--minutes=10', '--connections=16', ...size, ...flags],
+      [
+        ...CONNSIM.toSpliced(1, 0, ...nodeFlags),
+        ...this.server.flags,
+        '--minutes=10',
+        '--connections=16',
+        ...size,
+        ...flags,
+      ],
       files,
     );
   }

@@ -1,11 +1,25 @@
 // npm run bench [-- PART…]: prints the tables of docs/performance.md. Linux only, with nothing else running.
 import { cpus } from 'node:os';
-import { cost, mysql, paced, prepare, receipts, tls } from './cost.js';
+import { cost, mysql, paced, prepare, receipts, statements, tls } from './cost.js';
 import { pace, queueing } from './pace.js';
 import { loading, scale, scrapes } from './scale.js';
 import { workers } from './workers.js';
 
-const PARTS = { cost, paced, tls, mysql, prepare, receipts, pace, scale, scrapes, workers, loading, queueing };
+const PARTS = {
+  cost,
+  paced,
+  tls,
+  mysql,
+  prepare,
+  receipts,
+  statements,
+  pace,
+  scale,
+  scrapes,
+  workers,
+  loading,
+  queueing,
+};
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 if (!chosen.every((name) => name in PARTS)) throw new Error(`the parts are ${Object.keys(PARTS).join(', ')}`);
 console.log(`${cpus()[0].model}, ${cpus().length} cores, Node ${process.version}`);

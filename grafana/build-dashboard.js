@@ -136,6 +136,14 @@ const ROWS = {
     stack('Not ok by script', 'opm', 'Scripts that failed, timed out, or were dropped or cancelled.', {
       '{{script}}': perMinute(rate('scripts_total', 'outcome!="ok"'), 'script'),
     }),
+    lines(
+      'Time by statement',
+      'short',
+      'Needs --statement-metrics. The connections that each of the ten heaviest keeps busy.',
+      {
+        '{{script}}:{{line}}': `topk(10, ${sum(rate('statement_seconds_total'), 'script, line')})`,
+      },
+    ),
   ],
   'Errors and outages': [
     bars('Errors by code', 'opm', 'The messages are in SQL_ERRORS in the run directory.', {

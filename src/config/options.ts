@@ -163,6 +163,7 @@ export const OPTIONS = {
   runDir: watching('run-dir', text('DIR'), "holds SQL_ERRORS and the live run's state; else <tmp>/conn_pool_sim"),
   lingerMs: watching('linger', duration(), 'how long an ended run waits for one last scrape', { preset: '20s' }),
   serverStats: watching('server-stats', toggle, "export the server's status too, over one extra connection", off),
+  statementMetrics: watching('statement-metrics', toggle, 'export metrics for each statement too', off),
   heartbeatMs: watching(
     'heartbeat',
     kinds.beat,
@@ -197,6 +198,7 @@ export const OPTIONS = {
     preset: '10%',
     commands: ['report', 'compare'],
   }),
+  full: results('full', toggle, 'print the whole table after the findings', { ...off, commands: ['compare'] }),
   sizes: results(
     'sizes',
     kinds.commaSeparated(number({ min: 1, max: 1e6, whole: true })),

@@ -69,6 +69,7 @@ export class Execution implements Queued<Execution>, PreparedHandler {
   timer: NodeJS.Timeout | undefined;
   /** Of the statement that is under way. */
   effects: readonly Effect[] | undefined;
+  sent: Query | string | undefined;
   work: Work = 'reads';
   /** What its open transaction has written, for the receipts. */
   wrote = 0;
@@ -194,6 +195,7 @@ export class Execution implements Queued<Execution>, PreparedHandler {
     if (action.kind === 'query') this.query(action);
     else if (action.kind === 'use') {
       this.sending(USE);
+      this.sent = undefined;
       this.work = 'reads';
       this.connection.send(useCommand(action.database, this.script.encoding), this);
     } else {
@@ -210,6 +212,7 @@ export class Execution implements Queued<Execution>, PreparedHandler {
 
   private query(query: Query): void {
     const { connection, cursor, context } = this;
+    this.sent = query;
     this.work = query.work;
     if (query.effects.length > 0) this.sending(query.effects, () => cursor.write(query, this.quoter()));
     if (context.intercept) {

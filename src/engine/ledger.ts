@@ -4,6 +4,7 @@ import { addError, emptyInterval, type Interval, type Outcome, tallyOf } from '.
 import { Labels } from '../stats/labels.js';
 import type { Execution } from './execution.js';
 import type { ScriptError } from './shard.js';
+import { StatementLedger } from './statement-ledger.js';
 
 const ERROR_BATCH = 1000;
 
@@ -11,6 +12,7 @@ const ERROR_BATCH = 1000;
 export class Ledger {
   interval: Interval = emptyInterval(0);
   readonly labels = new Labels();
+  readonly statements = new StatementLedger();
   private errors: ScriptError[] = [];
 
   constructor(private readonly onErrors: (batch: ScriptError[]) => void) {}
@@ -59,6 +61,7 @@ export class Ledger {
   take(nowMs: number): Interval {
     this.flushErrors();
     const { interval } = this;
+    interval.byStatement = this.statements.take();
     interval.endMs = Math.max(nowMs, interval.startMs);
     this.interval = emptyInterval(interval.endMs);
     return interval;

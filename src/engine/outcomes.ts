@@ -45,16 +45,19 @@ export class Outcomes implements ExecutionContext {
   }
 
   answered(execution: Execution, error: SqlError | undefined): Promise<void> | undefined {
-    const { attempt, connection, script, lender } = execution;
-    const { ledger, outages, nowMs } = this.parts;
+    const { attempt, connection, script, lender, sent } = execution;
+    const { ledger, outages } = this.parts;
+    const nowMs = this.parts.nowMs();
     const { reader, session } = connection;
     ledger.answered(reader.rows);
-    if (!error) outages.answered(attempt, reader.changedRows, session.inTransaction, nowMs());
+    if (sent) ledger.statements.enter(script, sent, nowMs - attempt.sentMs, error ? undefined : reader);
+    if (!error) outages.answered(attempt, reader.changedRows, session.inTransaction, nowMs);
     else {
-      outages.failed(attempt, error, !connection.lost, nowMs());
+      outages.failed(attempt, error, !connection.lost, nowMs);
       (lender as ShardPool).steering.statementFailed(connection, error, script.readOnly);
     }
-    return this.receipts?.answered(execution, error !== undefined);
+    // The next statement's time begins after any question for the receipts.
+    return this.receipts?.answered(execution, error !== undefined)?.then(() => this.resumed(execution));
   }
 
   resumed({ attempt }: Execution): void {
@@ -91,11 +94,12 @@ export class Outcomes implements ExecutionContext {
 
   timedOut(execution: Execution, nowMs: number): void {
     const { ledger, outages } = this.parts;
-    const { script, cursor, attempt, waiting } = execution;
+    const { script, cursor, attempt, waiting, sent } = execution;
     const limit = formatSeconds((this.settings.scriptTimeoutMs ?? 0) / 1000);
     const error = new SqlError('timeout', `the script ran past ${limit}`);
     ledger.failed(execution, 'timeout');
     ledger.error(script.name, cursor.line, error);
+    if (waiting && sent) ledger.statements.enter(script, sent, nowMs - attempt.sentMs, undefined);
     // One that was cut off in its own sleep says nothing against the server.
     if (waiting) outages.failed(attempt, error, false, nowMs);
     outages.judge(attempt, false, nowMs);

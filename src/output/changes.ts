@@ -55,12 +55,14 @@ export function changesTable(changes: Change[], tolerance: number): Table {
   };
 }
 
+export function describeChange(row: Change): string {
+  return `${row.measure} went from ${figure(row, row.before)} to ${figure(row, row.after)}`;
+}
+
 export function describeDrift(changes: Change[]): string {
   const moved = changes.filter(({ verdict }) => verdict === 'regression' || verdict === 'better');
   const told = changes.filter(({ verdict }) => verdict !== 'too little data');
   if (told.length === 0) return 'There is too little data to tell whether latency drifted.';
-  const parts = (moved.length > 0 ? moved : told).map(
-    (row) => `${row.measure} went from ${figure(row, row.before)} to ${figure(row, row.after)} (${interval(row)})`,
-  );
+  const parts = (moved.length > 0 ? moved : told).map((row) => `${describeChange(row)} (${interval(row)})`);
   return `${moved.length > 0 ? 'Latency drifted' : 'No drift in latency shows'}: from the first third to the last, ${parts.join(', and ')}.`;
 }

@@ -4,18 +4,21 @@ import type { Comparison } from '../results/comparison.js';
 import type { PastRun } from '../results/past-run.js';
 import { changesTable } from './changes.js';
 import type { Answer } from './document.js';
+import { tellAll } from './findings.js';
 
-function sentenceOf({ verdict, changes, tolerance, missing }: Comparison): string {
-  const names = changes
-    .filter((row) => row.verdict === verdict)
-    .slice(0, 5)
-    .map(({ script, measure }) => (script ? `${measure} of ${oneLine(script)}` : measure))
-    .join(', ');
+/** With these, the terminal's form fits in 40 lines. */
+const MOST = { findings: 11, differences: 6, onPage: 50 };
+
+function sentenceOf({ verdict, findings, tolerance, missing }: Comparison): string {
+  const changed = findings.filter((finding) => finding.verdict === 'changed').length;
   return {
-    regression: `B is worse than A by more than ${formatPercent(tolerance)}: ${names}.`,
+    regression: 'B is worse than A.',
     'too little data': oneLine(`There is too little data to tell: ${missing.join('; and ')}.`),
-    better: `No regression, and B is better than A: ${names}.`,
-    equal: `A and B compare as equal: no change is both significant and larger than ${formatPercent(tolerance)}.`,
+    better: 'No regression, and B is better than A.',
+    equal:
+      changed > 0
+        ? `No regression, but ${plural(changed, 'statement')} ${changed === 1 ? 'behaves' : 'behave'} differently.`
+        : `A and B compare as equal: no change is both significant and larger than ${formatPercent(tolerance)}.`,
   }[verdict];
 }
 
@@ -25,8 +28,14 @@ function describeSide(name: string, runs: PastRun[]): string {
   return oneLine(`${name}: ${plural(runs.length, 'run')}, ${formatClock(seconds)} measured: ${ids.join(', ')}`);
 }
 
-export function comparisonAnswer(comparison: Comparison): Answer {
-  const { verdict, tolerance, a, b, differences: differing, changes, missing } = comparison;
+export function comparisonAnswer(comparison: Comparison, full = false): Answer {
+  const { verdict, tolerance, a, b, differences: differing, changes, findings, missing } = comparison;
+  const { told, rest } = tellAll(comparison);
+  const more = (count: number, where: string): string[] =>
+    count > 0 ? [`And ${count} more, which ${where} lists.`] : [];
+  const shown = full ? told : told.slice(0, MOST.findings);
+  const lines = shown.flatMap(({ text, sql }) => (sql ? [text, `  ${oneLine(sql)}`] : [text]));
+  const onPage = told.slice(0, MOST.onPage);
   const oneScript = new Set(changes.map(({ script }) => script)).size <= 2;
   const table = changesTable(
     changes.filter(({ script }) => script === null || !oneScript),
@@ -45,13 +54,34 @@ export function comparisonAnswer(comparison: Comparison): Answer {
     lead: {
       tone,
       verdict: sentenceOf(comparison),
-      facts: [...sides.map((side) => `${side}.`), ...(differing.length > 0 ? [] : [alike])],
+      findings: {
+        header: ['what changed', 'SQL'],
+        rows: onPage.map(({ text, sql }) => [text, sql]),
+        words: [0, 1],
+        tones: onPage.map(({ tone: own }) => own),
+        wraps: true,
+      },
+      facts: [
+        ...more(told.length - onPage.length, '--json'),
+        ...(rest ? [rest] : []),
+        ...sides.map((side) => `${side}.`),
+        ...(differing.length > 0 ? [] : [alike]),
+      ],
     },
     sections: [
       { title: 'From A to B', table },
       { title: 'What differed', table: differed },
     ],
-    blocks: [sides.join('\n'), differing.length > 0 ? differed : alike, table, sentenceOf(comparison)],
+    blocks: [
+      [sentenceOf(comparison), ...lines, ...more(told.length - shown.length, '--full'), ...(rest ? [rest] : [])].join(
+        '\n',
+      ),
+      sides.join('\n'),
+      differing.length > 0 ? { ...differed, rows: differed.rows.slice(0, full ? undefined : MOST.differences) } : alike,
+      full
+        ? table
+        : `--full shows every figure${differing.length > MOST.differences ? ', and all that differed' : ''}.`,
+    ],
     json: {
       verdict,
       missing,
@@ -60,6 +90,7 @@ export function comparisonAnswer(comparison: Comparison): Answer {
       b: b.map(({ path }) => path),
       differences: differing,
       changes,
+      findings,
     },
     csv: changes.map(({ script, measure, before, after, change, verdict: own }) => ({
       script: script ?? '(all)',

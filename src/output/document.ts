@@ -12,6 +12,8 @@ export function renderText(blocks: Block[]): string {
 export interface Lead {
   tone: Tone;
   verdict: string;
+  /** What was found. It stands before the facts. */
+  findings?: Table;
   facts: string[];
   /** What the verdict rests on, where that is short. */
   table?: Table;

@@ -22,6 +22,7 @@ export function renderMarkdown({ title, lead, sections: [main] }: Pick<Answer, '
   return [
     `### ${plain(title)}`,
     `${SIGNS[lead.tone]} **${plain(lead.verdict)}**`,
+    lead.findings?.rows.length ? tableOf(lead.findings) : '',
     lead.facts.map(plain).join(' '),
     ...[lead.table, main?.table].map((table) => (table?.rows.length ? tableOf(table) : '')),
   ]

@@ -4,6 +4,7 @@ import type { Change } from '../results/compare.js';
 import type { Course } from '../results/course.js';
 import type { PastRun } from '../results/past-run.js';
 import type { Result } from '../results/result.js';
+import type { Percentiles } from '../stats/figures.js';
 import { describeDrift } from './changes.js';
 import type { CsvRow } from './csv.js';
 import type { Answer } from './document.js';
@@ -12,14 +13,26 @@ import { errorsTable, hostsTable, settingsTable, timesTable, variablesTable } fr
 
 const MAX_NOTES_SHOWN = 30;
 
-function csvRows({ by_script, scripts, latency_seconds, errors }: Result): CsvRow[] {
+const inSeconds = (times: Percentiles): CsvRow =>
+  Object.fromEntries(Object.entries(times).map(([name, seconds]) => [`${name}_seconds`, seconds]));
+const blank = (columns: string[]): CsvRow => Object.fromEntries(columns.map((name) => [name, null]));
+
+/** The statements come last, with counts of their own, so that a sum of the scripts' counts stays true. */
+function csvRows({ by_script, by_statement, scripts, latency_seconds, errors }: Result): CsvRow[] {
   const { ok, error, timeout, dropped, cancelled } = scripts;
   const all = { script: '(all)', ok, error, timeout, dropped, cancelled, latency_seconds };
-  return [all, ...by_script].map(({ latency_seconds: times, ...counts }) => ({
+  const ofScripts = [all, ...by_script].map(({ latency_seconds: times, ...counts }) => ({
     ...counts,
-    ...Object.fromEntries(Object.entries(times).map(([name, seconds]) => [`${name}_seconds`, seconds])),
+    ...inSeconds(times),
     commonest_error: errors.find(({ script }) => script === counts.script)?.message ?? '',
+    ...blank(['sql', 'count', 'errors', 'seconds', 'rows', 'changed_rows', 'no_index', 'warnings']),
   }));
+  const ofStatements = by_statement.map(({ script, line, called_from: _, latency_seconds: times, ...counts }) => ({
+    script: `${script}:${line ?? ''}`,
+    ...inSeconds(times),
+    ...counts,
+  }));
+  return [...ofScripts, ...ofStatements];
 }
 
 export function reportAnswer(past: PastRun, result: Result, drifted: Change[]): Answer & { course: Course } {

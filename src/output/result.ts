@@ -2,7 +2,7 @@ import { formatNumber, plural } from '../base/units.js';
 import type { Result } from '../results/result.js';
 import type { Answer, Block } from './document.js';
 import { describeExtent, runLead } from './run-lead.js';
-import { scriptsTable } from './run-tables.js';
+import { scriptsWithStatements } from './run-tables.js';
 import { summaryBlocks } from './summary.js';
 
 function describeErrorLog(
@@ -40,7 +40,7 @@ export function resultAnswer(result: Result, label?: string | null): Answer {
   return {
     title: `connsim run ${label ?? result.run_id}`,
     lead: runLead(result),
-    sections: [{ title: 'Scripts', table: scriptsTable(result) }],
+    sections: [{ title: 'Scripts', table: scriptsWithStatements(result) }],
     blocks: resultBlocks(result),
     json: result,
     csv: [],

@@ -8,6 +8,7 @@ import type { Verdict } from '../results/thresholds.js';
 import type { Percentiles } from '../stats/figures.js';
 import { type ErrorTally, OUTCOMES } from '../stats/interval.js';
 import { describeLostBeats, nameOutage } from './drill-words.js';
+import { tablesByScript } from './statements.js';
 import type { Table } from './table.js';
 
 function times({ p50, p95, p99, max }: Percentiles): string[] {
@@ -47,6 +48,12 @@ export function scriptsTable({ scripts, by_script }: Summary): Table {
       ...times(row.latency_seconds),
     ]),
   };
+}
+
+/** For a page, where each script opens into its statements. */
+export function scriptsWithStatements(summary: Summary): Table {
+  const scripts = summary.by_script.map(({ script }) => script);
+  return { ...scriptsTable(summary), inner: tablesByScript(scripts, summary.by_statement) };
 }
 
 export function errorsTable(errors: ErrorTally[], what = 'errors'): Table {

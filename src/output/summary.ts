@@ -5,9 +5,11 @@ import { OUTCOMES } from '../stats/interval.js';
 import type { Block } from './document.js';
 import { drillBlocks } from './drill.js';
 import { errorsTable, scriptsTable, timesTable } from './run-tables.js';
+import { heaviestTable } from './statements.js';
 import type { Table } from './table.js';
 
 const MAX_ROWS = 30;
+const LONGEST_SQL = 50;
 
 function describePool({ size, read_size = 0 }: Status['pool']): string {
   return `${plural(size - read_size, 'connection')}${read_size > 0 ? ` and ${formatNumber(read_size)} for reads` : ''}`;
@@ -60,6 +62,7 @@ export function summaryBlocks(summary: Summary): Block[] {
     scriptsTable(summary),
     errorsTable(summary.errors),
     errorsTable(summary.caught_errors ?? [], 'caught'),
+    heaviestTable(summary.by_statement ?? [], LONGEST_SQL),
   ];
   const shortened = ({ rows, ...table }: Table): Block[] => [
     ...(rows.length > 0 ? [{ ...table, rows: rows.slice(0, MAX_ROWS) }] : []),

@@ -10,6 +10,10 @@ export interface Table {
   words?: number[];
   /** How each row stands, for a page to colour it by. */
   tones?: (Tone | undefined)[];
+  /** On a page: its words may all run over several lines. */
+  wraps?: boolean;
+  /** On a page: what each row opens into. */
+  inner?: Table[];
   /** An interval for each row, which a page draws after this column, on one scale and with lines at its guides. */
   intervals?: { column: number; ranges: (Range | null)[]; guides?: number[][] };
 }

@@ -3,9 +3,10 @@ import {
   hostsTable,
   notesTable,
   outagesTable,
-  scriptsTable,
+  scriptsWithStatements,
   thresholdsTable,
 } from '../output/run-tables.js';
+import { heaviestTable } from '../output/statements.js';
 import { type Course, type Note, spanOf } from '../results/course.js';
 import type { Summary } from '../results/summary.js';
 import type { Verdict } from '../results/thresholds.js';
@@ -60,16 +61,18 @@ export class LiveView {
       outages: summary.outages.slice(-SHOWN_OUTAGES),
       brownouts: summary.brownouts.slice(-SHOWN_OUTAGES),
     });
+    const heaviest = heaviestTable(summary.by_statement);
     const parts = {
       tiles: tilesHtml(summary, live ? recentP99Seconds : summary.latency_seconds.p99),
       thresholds: thresholds.length > 0 ? tableHtml(standing) : '',
+      heaviest: heaviest.rows.length > 0 ? tableHtml(heaviest) : '',
       outages: timelineHtml(course) + tableHtml({ ...outages, rows: outages.rows.reverse().slice(0, SHOWN_OUTAGES) }),
       hosts: summary.hosts.length > 1 ? tableHtml(hostsTable(summary), true) : '',
-      scripts: tableHtml(scriptsTable(summary), true),
+      scripts: tableHtml(scriptsWithStatements(summary), true),
       errors: tableHtml({ header: ['UTC', 'script', 'code', 'message'], rows: errors.reverse(), words: [0, 1, 2, 3] }),
       caught: summary.caught_errors.length > 0 ? tableHtml(errorsTable(summary.caught_errors, 'caught'), true) : '',
       notes: tableHtml(notesTable(this.notes.toReversed())),
     };
-    return { ...course, span: spanOf(course), parts };
+    return { ...course, summary: { ...summary, by_statement: [] }, span: spanOf(course), parts };
   }
 }

@@ -6,7 +6,9 @@ import type { Summary } from '../results/summary.js';
 import { escapeHtml } from './shell.js';
 
 /** More rows than this would make a page slow, and tell no more. */
-const MAX_ROWS = 500;
+const MAX_ROWS = 1200;
+/** A longer table is folded. page.css has the number too. */
+const UNFOLDED = 20;
 
 export const percent = (share: number): string => `${(100 * Math.min(1, Math.max(0, share))).toFixed(2)}%`;
 
@@ -29,7 +31,10 @@ function intervalCells({ ranges, guides: byRow = [] }: NonNullable<Table['interv
   );
 }
 
-export function tableHtml({ header, rows, words = [0], tones = [], intervals }: Table, sortable = false): string {
+export function tableHtml(
+  { header, rows, words = [0], tones = [], intervals, inner = [], wraps }: Table,
+  sortable = false,
+): string {
   if (rows.length === 0) return '<p class="quiet">None.</p>';
   const drawn = intervals?.ranges.some(Boolean) ? intervalCells(intervals) : undefined;
   const line = (tag: string, cells: string[], drawing = ''): string =>
@@ -42,23 +47,27 @@ export function tableHtml({ header, rows, words = [0], tones = [], intervals }: 
   const heads = header
     .map(escapeHtml)
     .map((head) => (sortable && rows.length > 1 ? `<button type="button">${head}</button>` : head));
-  const body = rows
-    .slice(0, MAX_ROWS)
-    .map(
-      (cells, at) =>
-        `<tr${tones[at] ? ` data-tone="${tones[at]}"` : ''}>${line('td', cells.map(escapeHtml), drawn?.[at])}</tr>`,
-    );
+  const body = rows.slice(0, MAX_ROWS).map((row, at) => {
+    const [first = '', ...others] = row.map(escapeHtml);
+    const own = inner[at]?.rows.length
+      ? `<tr class="inner"><td colspan="${row.length}">${tableHtml(inner[at])}</td></tr>`
+      : '';
+    const cells = [own ? `<details><summary>${first}</summary></details>` : first, ...others];
+    return `<tr${tones[at] ? ` data-tone="${tones[at]}"` : ''}>${line('td', cells, drawn?.[at])}</tr>${own}`;
+  });
   const more = rows.length > MAX_ROWS ? `<p class="quiet">And ${formatNumber(rows.length - MAX_ROWS)} more.</p>` : '';
-  return `<div class="scroll"><table><thead><tr>${line('th', heads)}</tr></thead><tbody>${body.join('\n')}</tbody></table></div>${more}`;
+  const table = `<div class="scroll"><table${wraps ? ' class="wraps"' : ''}><thead><tr>${line('th', heads)}</tr></thead><tbody>${body.join('\n')}</tbody></table></div>${more}`;
+  const unfold = `<details><summary>All ${formatNumber(rows.length)} rows</summary></details>`;
+  return rows.length > UNFOLDED ? `<div class="fold">${table}${unfold}</div>` : table;
 }
 
 export function card(title: string, html: string): string {
   return `<section class="card"><h2>${escapeHtml(title)}</h2>${html}</section>`;
 }
 
-export function leadHtml({ tone, verdict, facts, table }: Lead): string {
-  const grounds = table?.rows.length ? tableHtml(table) : '';
-  return `<section class="card lead" data-tone="${tone}"><p class="verdict">${escapeHtml(verdict)}</p><p>${escapeHtml(facts.join(' '))}</p>${grounds}</section>`;
+export function leadHtml({ tone, verdict, findings, facts, table }: Lead): string {
+  const [found, grounds] = [findings, table].map((one) => (one?.rows.length ? tableHtml(one) : ''));
+  return `<section class="card lead" data-tone="${tone}"><p class="verdict">${escapeHtml(verdict)}</p>${found}<p>${escapeHtml(facts.join(' '))}</p>${grounds}</section>`;
 }
 
 export function tilesHtml(

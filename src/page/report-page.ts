@@ -1,5 +1,6 @@
 import type { Answer } from '../output/document.js';
 import { notesTable, outagesTable } from '../output/run-tables.js';
+import { heaviestTable } from '../output/statements.js';
 import { type Course, spanOf } from '../results/course.js';
 import { card, leadHtml, tableHtml, tilesHtml } from './parts.js';
 import type { Plot } from './plots.js';
@@ -14,10 +15,12 @@ export interface Report extends Pick<Answer, 'title' | 'lead' | 'sections'> {
 function courseHtml(course: Course): string[] {
   const { summary, notes } = course;
   const changes = notes.filter(({ mark }) => !mark);
+  const heaviest = heaviestTable(summary.by_statement);
   const outages = outagesTable(summary);
   const events = timelineHtml(course) + (outages.rows.length > 0 ? tableHtml(outages) : '');
   return [
     `<dl class="tiles">${tilesHtml(summary, summary.latency_seconds.p99)}</dl>`,
+    heaviest.rows.length > 0 ? card('The heaviest statements', tableHtml(heaviest)) : '',
     events && card('Timeline', events),
     '<div id="charts" class="charts stacked"></div>',
     changes.length > 0 ? card('Changes', tableHtml(notesTable(changes))) : '',

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import type { Interval } from '../stats/interval.js';
 import { findRuns } from './catalogue.js';
 import { type Change, compareEvents, compareRuns, type Side } from './compare.js';
+import { type Finding, findingsOf } from './findings.js';
 import { type Header, hasBrownouts } from './format.js';
 import { type PastRun, readRun } from './past-run.js';
 
@@ -13,13 +14,16 @@ export interface Comparison {
   /** In the settings, the workload, the server and the machine. */
   differences: { name: string; a: string; b: string }[];
   changes: Change[];
+  findings: Finding[];
   /** What a verdict would need, and how to get it. */
   missing: string[];
 }
 
 /** Settings that say where things go, and have no bearing on the figures. */
 const INCIDENTAL = new Set(
-  'seed label out json listen run-dir linger daemon threshold abort-on-threshold start-at sql-dir'.split(' '),
+  'seed label out json listen run-dir linger daemon threshold abort-on-threshold start-at sql-dir statement-metrics'.split(
+    ' ',
+  ),
 );
 
 async function readSide(operand: string): Promise<PastRun[]> {
@@ -78,7 +82,7 @@ export function judgeSides(
   a: PastRun[],
   b: PastRun[],
   tolerance: number,
-): Pick<Comparison, 'verdict' | 'changes' | 'missing'> {
+): Pick<Comparison, 'verdict' | 'changes' | 'findings' | 'missing'> {
   const unpaced = [...a, ...b].every(({ summary }) => summary.rate.unpaced);
   const [slicesA, slicesB] = [a, b].map((runs) => runs.map(({ slices }) => slices)) as [Side, Side];
   const [totalsA, totalsB] = [a, b].map((runs) => runs.map(({ total }) => total)) as [Interval[], Interval[]];
@@ -93,10 +97,18 @@ export function judgeSides(
       [...a, ...b].every(({ header }) => hasBrownouts(header.version)),
     ),
   );
-  const any = (wanted: Change['verdict']): boolean => changes.some(({ verdict }) => verdict === wanted);
-  if (any('regression')) return { verdict: 'regression', changes, missing: [] };
+  const [statementsA, statementsB] = [totalsA, totalsB].map((totals) => totals.map(({ byStatement }) => byStatement));
+  const findings = findingsOf(statementsA ?? [], statementsB ?? [], changes, tolerance);
+  const any = (wanted: 'regression' | 'better'): boolean =>
+    [...changes, ...findings].some(({ verdict }) => verdict === wanted);
+  if (any('regression')) return { verdict: 'regression', changes, findings, missing: [] };
   const missing = missingFor(changes, { A: a, B: b });
-  return { verdict: missing.length > 0 ? 'too little data' : any('better') ? 'better' : 'equal', changes, missing };
+  return {
+    verdict: missing.length > 0 ? 'too little data' : any('better') ? 'better' : 'equal',
+    changes,
+    findings,
+    missing,
+  };
 }
 
 /** Each side is a record, a run, a label, or a list of them. `defaults` stand for the settings that are newer than a record. */

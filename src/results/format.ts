@@ -5,6 +5,7 @@ import { addHistogram, emptyHistogram, type Histogram } from '../stats/histogram
 import type { Role } from '../stats/hosts.js';
 import { addError, emptyInterval, type Interval, OUTCOMES, tallyOf } from '../stats/interval.js';
 import type { Outage } from '../stats/outage-reports.js';
+import { addStatements, emptyStatement, STATEMENT_SUMS, type Statements } from '../stats/statements.js';
 
 export const FORMAT = 'connsim-run';
 export const FORMAT_VERSION = 3;
@@ -132,7 +133,21 @@ export interface EventLine {
   move?: { from: string; to: string; why: string };
 }
 
-export type Line = Header | IntervalLine | EventLine | ({ type: 'summary' } & Record<string, unknown>);
+/** What the statements have done since the last such line. The sums are in the order of `STATEMENT_SUMS`. */
+export interface StatementsLine {
+  type: 'statements';
+  warmup?: true;
+  statements: [
+    script: string,
+    line: number | null,
+    sql: string,
+    calledFrom: string | null,
+    sums: number[],
+    latency: Packed | null,
+  ][];
+}
+
+export type Line = Header | IntervalLine | StatementsLine | EventLine | ({ type: 'summary' } & Record<string, unknown>);
 
 /** The end of the recorded interval that starts at about this time. */
 export function boundaryAfter(startMs: number): number {
@@ -185,6 +200,30 @@ function unpack(packed: Packed | undefined): Histogram {
   const count = counts.reduce((sum, own) => sum + own, 0);
   if (!(first >= 0 && first < 10_000)) throw new RangeError('a histogram lies out of range');
   return { first, sumMs, maxMs, counts, count };
+}
+
+export function encodeStatements(statements: Statements, warmup = false): StatementsLine {
+  return {
+    type: 'statements',
+    warmup: warmup || undefined,
+    statements: [...statements.values()].map((one) => [
+      one.script,
+      one.line,
+      one.sql,
+      one.calledFrom ?? null,
+      STATEMENT_SUMS.map((sum) => round(one[sum])),
+      pack(one.latency) ?? null,
+    ]),
+  };
+}
+
+export function decodeStatements({ statements }: Pick<StatementsLine, 'statements'>): Statements {
+  const tallies = statements.map(([script, line, sql, calledFrom, sums, latency]) => {
+    const tally = emptyStatement({ script, line, sql, calledFrom: calledFrom ?? undefined });
+    for (const [at, sum] of STATEMENT_SUMS.entries()) tally[sum] = Number(sums[at] ?? 0);
+    return Object.assign(tally, { latency: unpack(latency ?? undefined) });
+  });
+  return addStatements(new Map(), tallies);
 }
 
 export function encodeInterval(interval: Interval, warmup: boolean): IntervalLine {

@@ -81,6 +81,7 @@ async function advance(source: Source, writer: RecordWriter): Promise<void> {
     const { value, done } = await source.entries.next();
     if (done) return;
     if ('interval' in value) source.head = { ...value, interval: shift(value.interval, offsetMs) };
+    else if ('statements' in value) writer.statements(value.statements, value.warmup);
     else if ('note' in value) {
       const { atMs, text, mark } = value.note;
       writer.note({ ...value.note, atMs: atMs + offsetMs, text: mark ? text : `shard ${header.shard.index}: ${text}` });

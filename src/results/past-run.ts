@@ -2,6 +2,7 @@ import { badInput } from '../base/problem.js';
 import { formatNumber } from '../base/units.js';
 import { History } from '../stats/history.js';
 import { append, carryOver, emptyInterval, type Interval, OUTCOMES } from '../stats/interval.js';
+import { addStatements, type Statements } from '../stats/statements.js';
 import { Thinning } from '../stats/thinning.js';
 import type { Course, Note } from './course.js';
 import { joinSteps, stepOf, toSeconds } from './drill.js';
@@ -28,10 +29,12 @@ export interface PastRun extends Course {
 /** Lines that are cut from the start or the end leave no gap between the others. */
 function checkSum(path: string, stored: Summary, computed: Summary): void {
   const name = OUTCOMES.find((one) => stored.scripts && stored.scripts[one] !== computed.scripts[one]);
-  if (!name) return;
-  const [listed, summed] = [computed, stored].map(({ scripts }) => formatNumber(scripts[name]));
+  const executions = ({ by_statement = [] }: Summary): number =>
+    by_statement.reduce((sum, { count }) => sum + count, 0);
+  if (!name && !(stored.by_statement && executions(stored) !== executions(computed))) return;
+  const [listed, summed] = [computed, stored].map((one) => formatNumber(name ? one.scripts[name] : executions(one)));
   throw badInput(
-    `${path} is damaged: its intervals hold ${listed} ${name} scripts, and its summary has ${summed}`,
+    `${path} is damaged: its lines hold ${listed} ${name ? `${name} scripts` : 'statements'}, and its summary has ${summed}`,
     'Lines are missing or were changed. Copy the record again from where it was made.',
   );
 }
@@ -43,10 +46,12 @@ export async function readRun(path: string): Promise<PastRun> {
   const notes: Note[] = [];
   let warm: Interval | undefined;
   let measured: Interval | undefined;
+  const [ofWarmup, ofRest]: [Statements, Statements] = [new Map(), new Map()];
   let due = 0;
   let stored: Summary | undefined;
   for await (const entry of readEntries(path, header)) {
     if ('summary' in entry) stored = entry.summary;
+    else if ('statements' in entry) addStatements(entry.warmup ? ofWarmup : ofRest, entry.statements.values());
     else if ('note' in entry) notes.length < MAX_NOTES && notes.push(entry.note);
     else {
       const { interval, warmup } = entry;
@@ -60,6 +65,7 @@ export async function readRun(path: string): Promise<PastRun> {
     }
   }
   const total = measured ?? warm ?? emptyInterval(0);
+  total.byStatement = measured ? ofRest : ofWarmup;
   const { settings, server, seed } = header;
   const lengthMs = Number(settings.minutes) * 60_000 || Number.POSITIVE_INFINITY;
   const computed = summaryOf(total, {

@@ -2,14 +2,19 @@ import { createReadStream } from 'node:fs';
 import { badInput, Failure, reasonOf } from '../base/problem.js';
 import { formatSeconds, MEGABYTE } from '../base/units.js';
 import type { Interval } from '../stats/interval.js';
+import type { Statements } from '../stats/statements.js';
 import type { Note } from './course.js';
-import { decodeInterval, FORMAT, FORMAT_VERSION, type Header, type Line } from './format.js';
+import { decodeInterval, decodeStatements, FORMAT, FORMAT_VERSION, type Header, type Line } from './format.js';
 import type { Summary } from './summary.js';
 
 const MAX_LINE = 64 * MEGABYTE;
 const ROUNDING_MS = 0.01;
 
-export type Entry = { interval: Interval; warmup: boolean } | { note: Note } | { summary: Summary };
+export type Entry =
+  | { interval: Interval; warmup: boolean }
+  | { statements: Statements; warmup: boolean }
+  | { note: Note }
+  | { summary: Summary };
 
 async function* linesOf(path: string): AsyncGenerator<{ text: string; whole: boolean }> {
   let rest = '';
@@ -76,6 +81,7 @@ export async function* readEntries(path: string, { merged, settings }: Header): 
     try {
       const line: Line = JSON.parse(text);
       if (line.type === 'interval') entry = { interval: decodeInterval(line), warmup: line.warmup === true };
+      else if (line.type === 'statements') entry = { statements: decodeStatements(line), warmup: line.warmup === true };
       else if (line.type === 'event')
         entry = { note: { time: line.time, atMs: line.at_ms, text: line.text, mark: line.mark, move: line.move } };
       else if (line.type === 'summary') entry = { summary: line as unknown as Summary };
@@ -93,7 +99,8 @@ export async function* readEntries(path: string, { merged, settings }: Header): 
         `${path}:${number}: the record is damaged: ${fault}`,
         `The lines before it can be read: head -n ${number - 1}.`,
       );
-    if (!('note' in entry)) lastEndMs = 'summary' in entry ? 'summary' : entry.interval.endMs;
+    if ('interval' in entry) lastEndMs = entry.interval.endMs;
+    else if ('summary' in entry) lastEndMs = 'summary';
     yield entry;
   }
 }

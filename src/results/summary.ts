@@ -11,6 +11,7 @@ import {
   type Tally,
 } from '../stats/interval.js';
 import type { Outage } from '../stats/outage-reports.js';
+import { byStatement, type StatementSummary } from './by-statement.js';
 import { type Drill, drillOf, type Steps, toSeconds } from './drill.js';
 
 export type State = 'starting' | 'running' | 'paused' | 'stopping' | 'finished';
@@ -61,6 +62,7 @@ export interface Verification {
 export interface Summary extends Status {
   seed: string;
   by_script: ScriptSummary[];
+  by_statement: StatementSummary[];
   errors: ErrorTally[];
   caught_errors: ErrorTally[];
   /** Of a merged record: for how long all of its shards ran. */
@@ -175,6 +177,7 @@ export function summaryOf(total: Interval, context: Context): Summary {
       .filter(([, tally]) => ended(tally) > 0)
       .sort(([a], [b]) => (a < b ? -1 : 1))
       .map(([script, tally]) => ({ script, ...outcomes(tally), latency_seconds: percentiles(tally.latency) })),
+    by_statement: byStatement(total.byStatement),
     errors: commonestFirst(total.errors),
     caught_errors: commonestFirst(total.caught),
   };

@@ -9,8 +9,11 @@ const OF_WHOLE_RUN = /^(wait|lag|service|outage|brownout|lost_writes|replica_lag
 /** The codes that are not a server's numbers. */
 const WORDS = ['connection_lost', 'timeout', 'exception', 'bad_value', 'protocol_error', 'script_ended'];
 
+export const namesStatement = (script: string | undefined): boolean => /:\d+$/.test(script ?? '');
+
 export interface Threshold {
   text: string;
+  /** A script, or one statement, such as `cart.sql:3`. */
   script: string | undefined;
   measure: string;
   /** Only the errors with these codes count, or all but them. */
@@ -49,6 +52,11 @@ export function parseThreshold(text: string): Threshold {
   if (!isTime && !NAMES.includes(measure))
     throw badInput(`unknown measure '${name}'`, `${didYouMean(measure, NAMES)}There are ${NAMES.join(', ')}.`);
   if (script && OF_WHOLE_RUN.test(measure)) throw badInput(`${measure} is for the whole run`, 'Leave the script out.');
+  if (namesStatement(script) && (codes || !(isTime || measure === 'errors' || measure === 'ok')))
+    throw badInput(
+      `a statement has no ${codes ? 'errors by code' : measure}`,
+      'Judge its time, its errors or ok, or name its script.',
+    );
   const unit = isTime ? 'seconds' : amount.endsWith('%') && COUNTS.includes(measure) ? 'share' : 'count';
   const limit =
     unit === 'seconds'
@@ -69,8 +77,10 @@ export function readThresholds(texts: readonly string[] = [], scripts?: string[]
       const threshold = parseThreshold(text);
       if (scripts && threshold.script && !scripts.includes(threshold.script)) {
         throw badInput(
-          `no script is counted as '${threshold.script}'`,
-          `${didYouMean(threshold.script, scripts)}connsim check lists the scripts.`,
+          namesStatement(threshold.script)
+            ? `no statement begins at ${threshold.script}`
+            : `no script is counted as '${threshold.script}'`,
+          `${didYouMean(threshold.script, scripts)}connsim check lists the scripts, with their lines.`,
         );
       }
       return [threshold];

@@ -2,10 +2,11 @@ import { brownoutMsOf, joinBrownouts, outageMsOf } from '../availability/join.js
 import { formatNumber, formatPercent, formatSeconds, plural } from '../base/units.js';
 import { achieved, perMinute } from '../stats/figures.js';
 import { countsUpTo, type Histogram, quantileMs } from '../stats/histogram.js';
-import { type ErrorTally, ended, type Interval, overall, rateMsOf, type Tally } from '../stats/interval.js';
+import { type ErrorTally, emptyTally, ended, type Interval, overall, rateMsOf, type Tally } from '../stats/interval.js';
+import { addStatement, emptyStatement, nameOf, OTHER_STATEMENTS } from '../stats/statements.js';
 import { toSeconds } from './drill.js';
 import { hasBrownouts, type Together } from './format.js';
-import { LATENCY, type Threshold } from './threshold-syntax.js';
+import { LATENCY, namesStatement, type Threshold } from './threshold-syntax.js';
 
 export { parseThreshold, readThresholds, type Threshold } from './threshold-syntax.js';
 
@@ -49,7 +50,10 @@ export function concerns({ script, codes }: Threshold, error: ErrorTally): boole
 }
 
 function tallyFor({ script }: Threshold, total: Interval): Tally | undefined {
-  return script === undefined ? overall(total) : total.scripts.get(script);
+  if (!namesStatement(script)) return script === undefined ? overall(total) : total.scripts.get(script);
+  const own = [...total.byStatement.values()].filter((one) => nameOf(one) === script);
+  const { count, errors, latency } = own.reduce(addStatement, emptyStatement(OTHER_STATEMENTS));
+  return { ...emptyTally(), ok: count - errors, error: errors, latency };
 }
 
 function histogramFor(part: string | undefined, tally: Tally, total: Interval): Histogram {
@@ -205,7 +209,9 @@ export function isLost(threshold: Threshold, total: Interval, mostToCome: number
     operator[0] === '>' ||
     value < limit ||
     holds(value, threshold) ||
-    measure === 'qpm'
+    measure === 'qpm' ||
+    // A loop may send a statement any number of times.
+    (namesStatement(threshold.script) && unit !== 'count' && measure !== 'max')
   )
     return false;
   // What is missing now may yet arrive, and a brown-out may prove to be an outage.

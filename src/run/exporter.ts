@@ -6,6 +6,7 @@ import type { ServerStats } from '../db/server-stats.js';
 import { renderMetrics } from '../output/exposition.js';
 import { FirstSight } from '../output/first-sight.js';
 import { family, runFamilies } from '../output/metrics.js';
+import { StatementSeries } from '../output/statement-series.js';
 import type { Run } from './run.js';
 
 /** Serves a run's metrics, and knows whether a scraper has yet to see the final counts. */
@@ -15,6 +16,7 @@ export class Exporter {
   /** A part of a brown-out may prove to be an outage, and a counter cannot go back. */
   private brownoutMs = 0;
   private readonly firstSight = new FirstSight();
+  private readonly statementSeries = new StatementSeries();
   private readonly released = deferred();
 
   constructor(private readonly run: Run) {}
@@ -40,6 +42,7 @@ export class Exporter {
       started: run.serverVersion !== '',
       brownouts: { ms: this.brownoutMs, ongoing: joinBrownouts(run.totals.lifetime).some(({ ongoing }) => ongoing) },
     });
+    if (run.settings.statementMetrics) families.push(...this.statementSeries.families(run.totals.lifetime.byStatement));
     await chore.pause();
     const held =
       scraper !== undefined &&

@@ -2,13 +2,13 @@ import { EXIT, Failure, type Problem, problemsOf } from '../base/problem.js';
 import type { Invocation } from '../config/settings.js';
 import type { Terminal } from '../output/terminal.js';
 import { joinSteps } from '../results/drill.js';
-import { decodeInterval, type IntervalLine } from '../results/format.js';
+import { decodeInterval, decodeStatements, type IntervalLine, type StatementsLine } from '../results/format.js';
 import { type Status, type Summary, summaryOf } from '../results/summary.js';
 import { combine, shift } from '../stats/interval.js';
 import { Remote } from './remote.js';
 
 /** With `?totals=true` an answer carries its histograms, since percentiles cannot be summed. */
-type WithTotals<T> = T & { totals?: IntervalLine; seed?: string };
+type WithTotals<T> = T & { totals?: IntervalLine; statement_totals?: StatementsLine; seed?: string };
 
 export interface Answers<T> {
   /** One run's own answer, or the sum of several. */
@@ -54,6 +54,9 @@ function sumOf(first: WithTotals<Status>, answers: WithTotals<Status>[]): Summar
     .map((one) => shift(decodeInterval(one.totals ?? { type: 'interval', scripts: {} }), offsetMs(one)))
     .reduce((sum, one) => combine(sum, one));
   // A run of an earlier version has no such lists.
+  total.byStatement = decodeStatements({
+    statements: answers.flatMap((one) => one.statement_totals?.statements ?? []),
+  });
   const shifted = <T extends { at_seconds: number }>(steps: T[] | undefined, own: Status): T[] | undefined =>
     steps?.map((step) => ({ ...step, at_seconds: step.at_seconds + offsetMs(own) / 1000 }));
   const added = (figure: (status: Status) => number): number =>

@@ -1,6 +1,6 @@
 import type { Subject } from '../http/routes.js';
 import { LiveView } from '../page/live-view.js';
-import { encodeInterval } from '../results/format.js';
+import { encodeInterval, encodeStatements } from '../results/format.js';
 import type { Threshold } from '../results/thresholds.js';
 import type { Run } from './run.js';
 
@@ -18,7 +18,11 @@ export function subjectOf(
     ...live,
     notSteerable: () => (run.steerable ? undefined : run.state),
     status: () => run.refresh().then(() => run.status()),
-    totals: () => ({ seed: run.settings.seed, totals: encodeInterval(run.totals.measured, false) }),
+    totals: () => ({
+      seed: run.settings.seed,
+      totals: encodeInterval(run.totals.measured, false),
+      statement_totals: encodeStatements(run.totals.measured.byStatement),
+    }),
     change: (request) => run.change(request),
     mark: (request) => run.mark(request),
     reload: () => run.reload(),

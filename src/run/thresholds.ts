@@ -4,8 +4,15 @@ import { Labels } from '../stats/labels.js';
 import { toBeCounted, type Workload } from '../workload/workload.js';
 import type { Run } from './run.js';
 
+/** What a threshold can name: the scripts that have counts of their own, and the statements. */
 export function scriptLabels(workload: Workload): string[] {
-  return new Labels().add(toBeCounted(workload)).all();
+  const scripts = toBeCounted(workload);
+  const statements = scripts.flatMap(({ name, steps }) =>
+    steps.flatMap((step) =>
+      step.kind === 'query' ? [`${step.sourced?.file ?? name}:${step.sourced?.line ?? step.line}`] : [],
+    ),
+  );
+  return [...new Labels().add(scripts).all(), ...statements];
 }
 
 /** No more scripts than this can still end in the run, as it is now set. */

@@ -20,6 +20,7 @@ export interface ProgramExecution {
   readonly over: boolean;
   readonly failed: boolean;
   timer: NodeJS.Timeout | undefined;
+  sent: object | string | undefined;
   work: Work;
   quoter(): (value: Literal) => string;
   sending(effects: readonly Effect[], write: () => string): void;
@@ -102,6 +103,7 @@ async function query(
   if (texts.length - 1 !== values.length)
     throw new TypeError(`the SQL has ${texts.length - 1} ? for ${values.length} values`);
   const sql = parameters.write(texts, values, execution.quoter());
+  execution.sent = text;
   execution.work = work;
   execution.sending(effects, () => sql);
   execution.resume();

@@ -4,6 +4,7 @@ import { type Commits, combineCommits } from './commits.js';
 import { addHistogram, emptyHistogram, type Histogram } from './histogram.js';
 import { addHosts, type Hosts } from './hosts.js';
 import { noteReports, type Outage } from './outage-reports.js';
+import { addStatements, type Statements } from './statements.js';
 
 export const OUTCOMES = ['ok', 'error', 'timeout', 'dropped', 'cancelled'] as const;
 export type Outcome = (typeof OUTCOMES)[number];
@@ -67,6 +68,7 @@ export interface Interval
   dueFromMs: number;
   dueUntilMs: number;
   scripts: Map<string, Tally>;
+  byStatement: Statements;
   errors: Map<string, ErrorTally>;
   /** Errors that a JavaScript script caught, and that so did not fail it. */
   caught: Map<string, ErrorTally>;
@@ -113,6 +115,7 @@ export function emptyInterval(startMs: number): Interval {
     idle: 0,
     connecting: 0,
     scripts: new Map(),
+    byStatement: new Map(),
     errors: new Map(),
     caught: new Map(),
     closed: new Map(),
@@ -186,6 +189,7 @@ function addEvents(into: Interval, from: Interval): void {
   for (const counter of COUNTERS) into[counter] += from[counter];
   for (const name of HISTOGRAMS) addHistogram(into[name], from[name]);
   for (const [script, tally] of from.scripts) addTally(tallyOf(into, script), tally);
+  addStatements(into.byStatement, from.byStatement.values());
   for (const error of from.errors.values()) addError(into, error);
   for (const error of from.caught.values()) addError(into, error, 'caught');
   for (const [kind, ms] of from.outageMsByKind)

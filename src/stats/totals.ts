@@ -43,6 +43,7 @@ export class Totals {
     const brief = {
       ...second,
       scripts: new Map([['', overall(second)]]),
+      byStatement: new Map(),
       errors: new Map(),
       caught: new Map(),
       outages: new Map(),

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { dirname, isAbsolute, join } from 'node:path';
+import { dirname, isAbsolute, join, relative, sep } from 'node:path';
 import type { Literal } from '../base/literal.js';
 import { badInput, didYouMean, type Problem, problemsOf } from '../base/problem.js';
 import { parseDurationMs } from '../base/units.js';
@@ -268,11 +268,15 @@ class Compiler {
     return path;
   }
 
-  private query(statement: Statement): Query {
+  private query(statement: Statement & { where?: string }): Query {
     const { line, sql, effects, work, preparable } = statement;
     this.script.readOnly ||= statement.readOnly;
     this.script.onlyReads &&= statement.onlyReads;
-    return { kind: 'query', line, sql, template: this.template(statement), effects, work, preparable };
+    const [, file, own] = /^(.*):(\d+)$/s.exec(statement.where ?? '') ?? [];
+    const sourced = file
+      ? { file: relative(this.surroundings.directory, file).replaceAll(sep, '/'), line: Number(own) }
+      : undefined;
+    return { kind: 'query', line, sourced, sql, template: this.template(statement), effects, work, preparable };
   }
 
   private template({ sql, placeholders }: Statement): Query['template'] {

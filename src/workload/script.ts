@@ -6,6 +6,8 @@ import type { Expression } from './values/value.js';
 export interface Query {
   kind: 'query';
   line: number;
+  /** Its own place, where it comes from a sourced file. The file is named from the top of the workload. */
+  sourced?: { file: string; line: number };
   /** As written. */
   sql: string;
   /** The SQL around its placeholders, and what goes into each; absent when it has none. */
@@ -16,6 +18,8 @@ export interface Query {
   /** Kept here by whoever first sends it: the command's bytes, or with placeholders its encoded parts. */
   packet?: Buffer;
   parts?: unknown;
+  /** Kept here by whoever first counts it. */
+  caption?: string;
 }
 
 export interface Let {

@@ -17,6 +17,7 @@ const SHARED = [
   '--minutes=2',
   '--server-stats',
   '--heartbeat',
+  '--statement-metrics',
   '--linger=20s',
   '--wait-for-server',
   '--acquire-timeout=300ms',

@@ -16,7 +16,7 @@ export const compare: Command = async ({ settings, operands }, terminal) => {
   await planOutput(settings, terminal);
   const defaults = recordedSettings((key) => presetOf(OPTIONS[key]));
   const comparison = await compareRecords(operands as [string, string], settings.tolerance, defaults);
-  await present(comparisonAnswer(comparison), settings, terminal);
+  await present(comparisonAnswer(comparison, settings.full), settings, terminal);
   if (comparison.verdict === 'too little data') return EXIT.noVerdict;
   return comparison.verdict === 'regression' ? EXIT.verdict : EXIT.ok;
 };

@@ -5,6 +5,7 @@ export const STATUS = {
   inTransaction: 1,
   autocommit: 2,
   moreResults: 8,
+  noIndex: 0x20,
   noBackslashEscapes: 0x200,
   sessionChanged: 0x4000,
 } as const;
@@ -36,8 +37,10 @@ function malformed(what: string): SqlError {
  */
 export class ReplyReader {
   rows = 0;
-  /** Whether this reply counts any affected row. */
-  changedRows = false;
+  affectedRows = 0;
+  /** Whether any part of this reply says that no index was used, and whether any counts a warning. */
+  usedNoIndex = false;
+  warned = false;
   /** Whether it holds a result, with or without rows. */
   hadResult = false;
   /** The server's status flags as last reported, and those that have moved since this was cleared. */
@@ -66,11 +69,17 @@ export class ReplyReader {
   /** Inside compressed frames the server does not number packets reliably. */
   constructor(private readonly checksSequence = true) {}
 
+  get changedRows(): boolean {
+    return this.affectedRows > 0;
+  }
+
   expect(sequence: number, toPrepare = false): void {
     this.state = toPrepare ? PREPARING : FIRST;
     this.sequence = sequence;
     this.rows = 0;
-    this.changedRows = false;
+    this.affectedRows = 0;
+    this.usedNoIndex = false;
+    this.warned = false;
     this.hadResult = false;
     this.error = undefined;
     this.variables = undefined;
@@ -153,6 +162,7 @@ export class ReplyReader {
     if (marker === ERROR) return this.readError(chunk, start, end);
     switch (this.state) {
       case ROWS:
+        if (chunk[start + 1] || chunk[start + 2]) this.warned = true;
         return this.readStatus(chunk, start + 3, end);
       case FIRST:
         if (marker === OK) return this.readOk(chunk, start, end);
@@ -184,8 +194,9 @@ export class ReplyReader {
 
   private readOk(chunk: Buffer, start: number, end: number): boolean {
     const at = afterNumber(chunk, afterNumber(chunk, start + 1));
-    if (chunk[start + 1] !== 0) this.changedRows = true;
     const last = this.readStatus(chunk, at, end);
+    this.affectedRows += numberAt(chunk, start + 1);
+    if (at + 4 <= end && (chunk[at + 2] || chunk[at + 3])) this.warned = true;
     // After the flags come a count of warnings, a message, and the changes.
     if (this.status & STATUS.sessionChanged && at + 4 < end) {
       const changes = afterString(chunk, at + 4, end);
@@ -212,6 +223,7 @@ export class ReplyReader {
     const status = (chunk[at] as number) | ((chunk[at + 1] as number) << 8);
     this.changedStatus |= status ^ this.status;
     this.status = status;
+    if (status & STATUS.noIndex) this.usedNoIndex = true;
     this.stale = false;
     this.state = FIRST;
     return (this.status & STATUS.moreResults) === 0;
@@ -235,13 +247,17 @@ function afterNumber(chunk: Buffer, at: number): number {
   return at + (first < 0xfc ? 1 : first === 0xfc ? 3 : first === 0xfd ? 4 : 9);
 }
 
-/** The position after a length-encoded string, which must not lie past `end`. NULL reads as empty. */
+/** A length-encoded number. NULL reads as 0. */
+function numberAt(chunk: Buffer, at: number): number {
+  const size = afterNumber(chunk, at) - at - 1;
+  return size > 0 ? chunk.readUIntLE(at + 1, Math.min(size, 6)) : chunk[at] === 0xfb ? 0 : (chunk[at] as number);
+}
+
+/** The position after a length-encoded string, which must not lie past `end`. */
 function afterString(chunk: Buffer, at: number, end: number): number {
   const start = afterNumber(chunk, at);
   if (!(start <= end)) throw malformed('a packet is too short');
-  const size = start - at - 1;
-  const length =
-    size > 0 ? chunk.readUIntLE(at + 1, Math.min(size, 6)) : chunk[at] === 0xfb ? 0 : (chunk[at] as number);
+  const length = numberAt(chunk, at);
   if (start + length > end) throw malformed('a packet is too short');
   return start + length;
 }

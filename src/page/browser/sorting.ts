@@ -11,16 +11,29 @@ function sortBy(head: HTMLTableCellElement, order: string): void {
   const text = (row: HTMLTableRowElement): string => row.cells[head.cellIndex]?.textContent ?? '';
   const rising = (a: HTMLTableRowElement, b: HTMLTableRowElement): number =>
     figureIn(text(a)) - figureIn(text(b)) || text(a).localeCompare(text(b), 'en', { numeric: true });
-  body.append(...Array.from(body.rows).sort((a, b) => (order === 'ascending' ? rising(a, b) : rising(b, a))));
+  // What a row opens into follows it.
+  const withInner = (row: Element): Element[] =>
+    row.nextElementSibling?.matches('.inner') ? [row, row.nextElementSibling] : [row];
+  const rows = Array.from(body.rows).filter((row) => !row.matches('.inner'));
+  body.append(...rows.sort((a, b) => (order === 'ascending' ? rising(a, b) : rising(b, a))).flatMap(withInner));
   for (const other of Array.from(head.parentElement?.children ?? [])) other.removeAttribute('aria-sort');
   head.setAttribute('aria-sort', order);
 }
 
-/** Lets `replace` write a table anew, and gives it the order and the focus that it had. */
+/** A fold's own words change with the number of its rows. */
+const nameOf = (details: Element): string | null => (details.matches('.fold > *') ? 'fold' : details.textContent);
+
+/** Lets `replace` write a table anew, and gives it the order, the open rows and the focus that it had. */
 export function keepingOrder(place: HTMLElement, replace: () => void): void {
   const sorted = place.querySelector('th[aria-sort]');
   const focused = place.querySelector('th:focus-within');
+  const opened = new Set(Array.from(place.querySelectorAll('details[open]'), nameOf));
+  const atHand = place.querySelector('details:focus-within');
   replace();
+  for (const details of Array.from(place.querySelectorAll('details'))) {
+    details.open = opened.has(nameOf(details));
+    if (atHand && nameOf(atHand) === nameOf(details)) details.querySelector('summary')?.focus({ preventScroll: true });
+  }
   const sameAs = (old: Element | null): HTMLTableCellElement | undefined =>
     Array.from(place.querySelectorAll('th')).find((head) => head.textContent === old?.textContent);
   const head = sameAs(sorted);

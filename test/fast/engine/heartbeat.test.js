@@ -88,7 +88,8 @@ test('however much a promoted replica applies before the clean-up and after it, 
       await parts.pass(3000);
       const { lost } = await world.finish();
       assert.equal(lost, Math.max(0, 10 - applied));
-      assert.equal(db2.rows.size, applied > 0 && applied < db1.log.length ? 1 : 0);
+      // The eleventh beat had no answer, so it may yet come.
+      assert.equal(db2.rows.size, applied > 0 && applied < 11 ? 1 : 0);
       db2.apply(db1.log.slice(applied));
     }
 });

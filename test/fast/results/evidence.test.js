@@ -33,7 +33,7 @@ test('30% of failures against none, in 6 s, is a regression', async () => {
   assert.equal(code, 3);
   assert.match(
     stdout,
-    /^### connsim compare\n\n❌ \*\*B is worse than A .*failed[\s\S]*\| failed \| 0% \| .*REGRESSION \|/,
+    /^### connsim compare\n\n❌ \*\*B is worse than A\.[\s\S]*failed went from 0% to[\s\S]*\| failed \| 0% \| .*REGRESSION \|/,
   );
 });
 

@@ -42,7 +42,17 @@ test('the record of format version 3 opens whole', async () => {
   const path = join(ROOT, 'test/cases/records/version-3.jsonl');
   const { json } = await connsim(['report', path, '--json']);
   const stored = linesOf(path).at(-1);
-  for (const field of ['scripts', 'thresholds', 'outages', 'brownouts', 'commits', 'commit_check', 'moves', 'verify'])
+  for (const field of [
+    'scripts',
+    'thresholds',
+    'outages',
+    'brownouts',
+    'commits',
+    'commit_check',
+    'moves',
+    'verify',
+    'hosts',
+  ])
     assert.deepEqual(json[field], stored[field], field);
   assert.ok(json.commits.lost > 0 && json.brownouts.length > 0 && json.verify.faults.length > 0);
 });
@@ -61,7 +71,7 @@ test('a record with lines cut out, doubled or swapped is damaged', async () => {
     [lines.toSpliced(second, 0, lines[second]), /doubled or out of order/],
     [lines.with(second, lines[third]).with(third, lines[second]), /damaged/],
     [lines.toSpliced(first, 1), /are missing before this line/],
-    [[...lines.slice(0, last), lines.at(-1)], /damaged: its intervals hold \d+ ok scripts, and its summary has/],
+    [[...lines.slice(0, last), lines.at(-1)], /damaged: its lines hold \d+ ok scripts, and its summary has/],
     [[...lines, ...lines.slice(1)], /goes on after its summary/],
   ]) {
     const { code, stderr } = await connsim(['report', 'r', '--threshold=max<1h'], {

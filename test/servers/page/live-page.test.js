@@ -44,6 +44,38 @@ test('the page shows the past, keeps names as text, and steers the run from the 
   assert.deepEqual([page.faults, page.asked.filter((url) => !url.startsWith(run.url))], [[], []]);
 });
 
+test('with 200 scripts the heaviest statements come first, the table folds, and a script stays open', async () => {
+  const scripts = Object.fromEntries(
+    Array.from({ length: 200 }, (_, at) => [
+      `orders/script-${at}.sql`,
+      `SELECT ${at};\nSELECT 'a statement that is far too long for the width of a phone', ${at}`,
+    ]),
+  );
+  const run = await startRun(server, { ...scripts, 'slow.sql': '-- connsim: weight 5\nDO SLEEP(0.05)' }, [
+    '--qpm_low=12000',
+  ]);
+  await run.reaches(({ scripts: { ok } }) => ok > 200);
+  const page = await openPage(browser, run.url);
+  await says(page, '#heaviest tbody tr', /^slow.sql:2/);
+  const rows = page.locator('#scripts > .fold > .scroll > table > tbody > tr:visible');
+  assert.equal(await rows.count(), 20);
+  const name = await page.textContent('#scripts td summary');
+  await page.getByText(name, { exact: true }).click();
+  await page.click('#scripts th button:has-text("ok")');
+  await page.click('#scripts > .fold > details > summary');
+  const shown = await page.textContent('#tiles');
+  await until(async () => (await page.textContent('#tiles')) !== shown);
+  assert.ok((await rows.count()) > 100);
+  assert.match(
+    await page.locator('#scripts tr:has(> td > details[open]) + .inner').innerText(),
+    new RegExp(`${name}:1[^]*${name}:2`),
+  );
+  await page.setViewportSize({ width: 360, height: 700 });
+  await until(() => page.evaluate(() => document.documentElement.scrollWidth <= 360));
+  assert.deepEqual(page.faults, []);
+  await run.stop();
+});
+
 test('the page shows the hosts, the lost beats and the marks', async () => {
   const run = await startRun(server, { 'a.sql': 'DO 1' }, [
     `--read-host=localhost:${server.port}`,

@@ -1,0 +1,63 @@
+import { formatNumber, formatPercent, formatSeconds, plural } from '../base/units.js';
+import type { StatementSummary } from '../results/by-statement.js';
+import { nameOf } from '../stats/statements.js';
+import type { Table } from './table.js';
+
+const HEAVIEST = 5;
+/** This many rows for each execution are worth a remark. */
+const MANY_ROWS = 1000;
+
+export function shortSql(sql: string, most = 100): string {
+  return sql.length > most ? `${sql.slice(0, most - 1)}…` : sql;
+}
+
+function remarksOn({ sql, count, errors, rows, changed_rows, no_index, warnings }: StatementSummary): string {
+  const ok = count - errors;
+  const often = (times: number, of: number, always: string, sometimes: string): string | false =>
+    times > 0 &&
+    times >= of / 100 &&
+    (times === of
+      ? always
+      : `${sometimes} in ${formatPercent(Math.max(1, Math.min(99, Math.round((100 * times) / of))) / 100)}`);
+  const remarks = [
+    often(errors, count, 'fails every time', 'fails'),
+    often(no_index, ok, 'uses no index', 'uses no index'),
+    rows >= MANY_ROWS * ok && ok > 0 && `returns ${plural(Math.round(rows / ok), 'row')}`,
+    changed_rows >= MANY_ROWS * ok && ok > 0 && `changes ${plural(Math.round(changed_rows / ok), 'row')}`,
+    often(warnings, ok, 'warns every time', 'warns'),
+  ];
+  return sql === '' ? '' : remarks.filter(Boolean).join(', ');
+}
+
+/** `all` is what the shares are of. */
+export function statementsTable(shown: StatementSummary[], all: StatementSummary[], longestSql?: number): Table {
+  const seconds = all.reduce((sum, one) => sum + one.seconds, 0);
+  return {
+    header: ['statement', 'of the time', 'runs', 'p50', 'p99', 'remark', 'SQL'],
+    rows: shown.map((one) => [
+      nameOf(one),
+      formatPercent(Math.round((1000 * one.seconds) / (seconds || 1)) / 1000),
+      formatNumber(one.count),
+      formatSeconds(one.latency_seconds.p50),
+      formatSeconds(one.latency_seconds.p99),
+      remarksOn(one),
+      shortSql(one.sql, longestSql),
+    ]),
+    words: [0, 5, 6],
+  };
+}
+
+/** The few that took most of the time. It has no rows where there is only one statement. */
+export function heaviestTable(all: StatementSummary[], longestSql?: number): Table {
+  return statementsTable(all.length > 1 ? all.slice(0, HEAVIEST) : [], all, longestSql);
+}
+
+/** For each of these scripts, its statements in the order of their lines. */
+export function tablesByScript(scripts: string[], all: StatementSummary[]): Table[] {
+  const byScript = new Map<string, StatementSummary[]>();
+  for (const one of all.toSorted((a, b) => (a.line ?? 0) - (b.line ?? 0))) {
+    const owner = one.called_from ?? one.script;
+    byScript.set(owner, [...(byScript.get(owner) ?? []), one]);
+  }
+  return scripts.map((script) => statementsTable(byScript.get(script) ?? [], all, Number.POSITIVE_INFINITY));
+}

@@ -1,0 +1,27 @@
+import { Lexer } from './lex.js';
+import { wordSet } from './tokens.js';
+
+const LONGEST = 400;
+/** A statement with one of these may hold a password. */
+const SECRET = /^(IDENTIFIED|\w*PASSWORD|\w*_(EN|DE)CRYPT)$/i;
+const VALUES = wordSet('string number hex unclosed');
+
+/**
+ * A statement as a summary shows it: on one line, without comments, and cut off if it is long. With `masked`, and where it
+ * may hold a password, each value is a `?`, and a list of them is one.
+ */
+export function captionOf(sql: string, masked = false): string {
+  let caption = '';
+  const lexer = new Lexer(sql);
+  for (let end = 0; caption.length <= LONGEST && lexer.next(); ) {
+    const { kind, text } = lexer;
+    if (kind === 'comment') continue;
+    if (!masked && kind === 'word' && SECRET.test(text) && /['"]/.test(sql)) return captionOf(sql, true);
+    caption +=
+      (lexer.start > end && caption ? ' ' : '') + (masked && VALUES.has(kind) ? '?' : text.slice(0, LONGEST + 1));
+    if (masked) caption = caption.replace(/\?, ?\?$/, '?').replace(/\(\?\), ?\(\?\)$/, '(?)');
+    end = lexer.end;
+  }
+  const line = caption.replace(/\s+/g, ' ');
+  return caption.length > LONGEST ? `${line.slice(0, LONGEST)}…` : line;
+}

@@ -1,0 +1,101 @@
+import { addHistogram, emptyHistogram, type Histogram } from './histogram.js';
+import { OTHER } from './labels.js';
+
+/** The most that a summary lists by name. */
+export const MAX_LISTED = 500;
+/** The most that are counted apart. Past that, the lighter half becomes `other`. */
+export const MAX_COUNTED = 5000;
+
+/** Which statement it is. */
+export interface StatementName {
+  /** The file that holds it. */
+  script: string;
+  /** Null in JavaScript, where the SQL alone tells it from others. */
+  line: number | null;
+  /** With no drawn value. */
+  sql: string;
+  /** The script that sources that file. */
+  calledFrom?: string;
+}
+
+/**
+ * `found`, `noIndex` and `warnings` count executions. `ms` is the time of all executions, also those that failed. `bits`
+ * sums the number of binary digits in each count of rows, which with its squares shows how much that count varies.
+ */
+export const STATEMENT_SUMS = [
+  'count',
+  'errors',
+  'ms',
+  'rows',
+  'changedRows',
+  'noIndex',
+  'warnings',
+  'found',
+  'bits',
+  'squaredBits',
+] as const;
+
+export interface StatementTally extends StatementName, Record<(typeof STATEMENT_SUMS)[number], number> {
+  /** Of the executions that succeeded. */
+  latency: Histogram;
+}
+
+export type Statements = Map<string, StatementTally>;
+
+export const OTHER_STATEMENTS: StatementName = { script: OTHER, line: null, sql: '' };
+
+export function emptyStatement({ script, line, sql, calledFrom }: StatementName): StatementTally {
+  return {
+    script,
+    line,
+    sql,
+    calledFrom,
+    count: 0,
+    errors: 0,
+    ms: 0,
+    rows: 0,
+    changedRows: 0,
+    noIndex: 0,
+    warnings: 0,
+    found: 0,
+    bits: 0,
+    squaredBits: 0,
+    latency: emptyHistogram(),
+  };
+}
+
+/** Such as `cart.sql:3`. */
+export function nameOf({ script, line }: Pick<StatementName, 'script' | 'line'>): string {
+  return line === null ? script : `${script}:${line}`;
+}
+
+export function statementOf(all: Statements, name: StatementName): StatementTally {
+  const key = `${name.calledFrom ?? ''}\0${nameOf(name)}\0${name.sql}`;
+  let tally = all.get(key);
+  if (!tally) {
+    tally = emptyStatement(name);
+    all.set(key, tally);
+  }
+  return tally;
+}
+
+export function addStatement(into: StatementTally, from: StatementTally): StatementTally {
+  for (const sum of STATEMENT_SUMS) into[sum] += from[sum];
+  addHistogram(into.latency, from.latency);
+  return into;
+}
+
+export function addStatements(into: Statements, from: Iterable<StatementTally>): Statements {
+  for (const tally of from) addStatement(statementOf(into, tally), tally);
+  if (into.size <= MAX_COUNTED) return into;
+  const kept = heaviest(into, MAX_COUNTED / 2);
+  into.clear();
+  return addStatements(into, kept);
+}
+
+/** Those that took most time, heaviest first, and then all the rest as `other`. */
+export function heaviest(all: Statements, most = MAX_LISTED): StatementTally[] {
+  const named = [...all.values()].filter(({ sql }) => sql !== '').sort((a, b) => b.ms - a.ms);
+  const rest = [...named.splice(most), ...[...all.values()].filter(({ sql }) => sql === '')];
+  return rest.length > 0 ? [...named, rest.reduce(addStatement, emptyStatement(OTHER_STATEMENTS))] : named;
+}

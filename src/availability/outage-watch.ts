@@ -172,8 +172,10 @@ export class OutageWatch {
         const cause = `${stall.script} got no answer`;
         const trouble = lane.against('stalled', cause, stall.sinceMs, nowMs, this.lost);
         trouble.wide ||= queued || lane === this.beats || stall.witnesses.length > 1;
-        const lasts = stall.waitedMs >= SHORTEST_STALL_MS * (trouble.wide ? 1 : 2);
-        if (lasts && trouble.surprise + stall.surprise >= lane.alarmAt && !this.isOnlySlow(lane, trouble, stall))
+        // Statements that were slow before the rest stopped show an outage only if the server says that they wait.
+        const shown = stall.lagged && !trouble.waits ? weighWaiting(own, lane, this.awakeSinceMs, nowMs, false) : stall;
+        const lasts = shown.waitedMs >= SHORTEST_STALL_MS * (trouble.wide ? 1 : 2);
+        if (lasts && trouble.surprise + shown.surprise >= lane.alarmAt && !this.isOnlySlow(lane, trouble, shown))
           this.declare(lane, trouble);
       }
       // A script does not cease to be a writer because its writes hang.
@@ -272,9 +274,8 @@ export class OutageWatch {
   }
 
   /** A report that takes its time is no outage. The server's word decides, and without that, one rare script is too few. */
-  private isOnlySlow(lane: Lane, { waits }: Trouble, { witnesses, sinceMs, lagged }: Stall<UnderWay>): boolean {
+  private isOnlySlow(lane: Lane, { waits }: Trouble, { witnesses, sinceMs }: Stall<UnderWay>): boolean {
     if (waits || lane === this.beats) return false;
-    if (lagged) return true;
     const rare = witnesses.every(({ attempt }) => attempt.baseline.begun < RARE * this.begun);
     if (waits === undefined) return rare && witnesses.length === 1;
     const othersAnswered = this.aliveMs - sinceMs > SHORTEST_STALL_MS / 2;

@@ -62,7 +62,7 @@ export function summaryBlocks(summary: Summary): Block[] {
     scriptsTable(summary),
     errorsTable(summary.errors),
     errorsTable(summary.caught_errors ?? [], 'caught'),
-    heaviestTable(summary.by_statement ?? [], LONGEST_SQL),
+    heaviestTable(summary.by_statement, LONGEST_SQL),
   ];
   const shortened = ({ rows, ...table }: Table): Block[] => [
     ...(rows.length > 0 ? [{ ...table, rows: rows.slice(0, MAX_ROWS) }] : []),

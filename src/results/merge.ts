@@ -8,6 +8,7 @@ import { boundaryAfter, type Header } from './format.js';
 import { type PastRun, readRun } from './past-run.js';
 import { readEntries } from './reader.js';
 import { type Result, resultOf } from './result.js';
+import { joinVerifications } from './summary.js';
 import type { Threshold } from './thresholds.js';
 import { onWallClock, type Placed, togetherOf } from './together.js';
 import { RecordWriter } from './writer.js';
@@ -180,9 +181,7 @@ export async function mergeRuns(
   if (ms > 0) result.rate.achieved_qpm = perMinute(done, ms);
   const shares = runs.map(({ summary }) => summary.share_of_plan ?? 1);
   result.share_of_plan &&= Math.min(result.share_of_plan, Math.max(...shares));
-  const verified = runs.flatMap(({ summary }) => summary.verify ?? []);
-  const faults = verified.flatMap((one) => one.faults);
-  if (verified.length > 0) result.verify = { passed: faults.length === 0, faults };
+  result.verify = joinVerifications(runs.map(({ summary }) => summary));
   writer.close({ ...result, record: undefined });
   return result;
 }

@@ -58,6 +58,14 @@ export interface Verification {
   faults: { where: string; message: string }[];
 }
 
+/** Of several shards. */
+export function joinVerifications(summaries: Pick<Summary, 'verify'>[]): Verification | undefined {
+  const all = summaries.flatMap(({ verify }) => verify ?? []);
+  return all.length > 0
+    ? { passed: all.every(({ passed }) => passed), faults: all.flatMap(({ faults }) => faults) }
+    : undefined;
+}
+
 /** What `--json` prints. Public, like `Status`. */
 export interface Summary extends Status {
   seed: string;

@@ -3,7 +3,7 @@ import type { Invocation } from '../config/settings.js';
 import type { Terminal } from '../output/terminal.js';
 import { joinSteps } from '../results/drill.js';
 import { decodeInterval, decodeStatements, type IntervalLine, type StatementsLine } from '../results/format.js';
-import { type Status, type Summary, summaryOf } from '../results/summary.js';
+import { joinVerifications, type Status, type Summary, summaryOf } from '../results/summary.js';
 import { combine, shift } from '../stats/interval.js';
 import { Remote } from './remote.js';
 
@@ -79,5 +79,13 @@ function sumOf(first: WithTotals<Status>, answers: WithTotals<Status>[]): Summar
     achieved_qpm: added(({ rate: own }) => own.achieved_qpm),
   };
   const { planned_seconds, share_of_plan } = first;
-  return { ...summary, planned_seconds, share_of_plan, rate, limit: answers.find(({ limit }) => limit)?.limit ?? null };
+  const verify = joinVerifications(answers as Partial<Summary>[]);
+  return {
+    ...summary,
+    verify,
+    planned_seconds,
+    share_of_plan,
+    rate,
+    limit: answers.find(({ limit }) => limit)?.limit ?? null,
+  };
 }

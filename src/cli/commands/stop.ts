@@ -4,6 +4,9 @@ import { askAll } from '../../run/fleet.js';
 import { outlive, RunDir } from '../../run/run-dir.js';
 import type { Command } from '../inputs.js';
 
+/** A sum of shards has no thresholds, and a run that an earlier version started lacks the other lists. */
+const NO_LISTS = { thresholds: [], brownouts: [], by_statement: [] };
+
 export const stop: Command = async (invocation, terminal) => {
   const { settings, operands } = invocation;
   const holder = operands.length === 0 && new RunDir(settings.runDir).holder();
@@ -12,7 +15,7 @@ export const stop: Command = async (invocation, terminal) => {
     await remote.ask('GET', '/status');
     return remote.ask('POST', `/stop?wait=true&${query}`, undefined, 0);
   });
-  await presentResult({ thresholds: [], ...sum }, settings, terminal);
+  await presentResult({ ...NO_LISTS, ...sum }, settings, terminal);
   if (holder) await outlive(holder, 2000);
   return exitCode;
 };

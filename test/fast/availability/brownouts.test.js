@@ -115,3 +115,17 @@ test('a rare report that takes some seconds is no outage, unless it waits for a 
   }
   assert.equal(withReport(slowOnce(true), { serverSays: true }).outages.length, 1);
 });
+
+test('a report that is already running does not hide a freeze that the server cannot explain', () => {
+  let ran = false;
+  const report = (_, nowMs) => {
+    const isLong = !ran && nowMs > 15_000;
+    ran ||= isLong;
+    return { ms: isLong ? 20_000 : 2 };
+  };
+  const scripts = [
+    script('write a', broken(quick, TROUBLE), { weight: 20 }),
+    script('write b', broken(report, TROUBLE)),
+  ];
+  only(simulate({ scripts, perSecond: 50, lengthMs: 40_000 }).outages);
+});

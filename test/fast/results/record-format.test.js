@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { RecordWriter } from '../../../dist/results/writer.js';
@@ -79,6 +81,18 @@ test('a record with lines cut out, doubled or swapped is damaged', async () => {
     });
     assert.equal(code, 2, stderr);
     assert.match(stderr, expected);
+  }
+});
+
+test('a run that an earlier version started can be asked and stopped', async (t) => {
+  const summary = JSON.stringify(linesOf(join(ROOT, 'test/cases/records/version-2.jsonl')).at(-1));
+  const run = createServer((_, response) => response.setHeader('content-type', 'application/json').end(summary));
+  await once(run.listen(0, '127.0.0.1'), 'listening');
+  t.after(() => run.close());
+  for (const command of ['status', 'stop']) {
+    const { code, stdout, stderr } = await connsim([command, `127.0.0.1:${run.address().port}`]);
+    assert.equal(code, 0, stderr);
+    assert.match(stdout, /beats \(.*\) were lost/);
   }
 });
 

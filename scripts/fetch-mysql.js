@@ -1,4 +1,4 @@
-// Debian has Oracle's MySQL only in its unstable suite. This unpacks it from there into the clone, with every library
+// Debian has Oracle's MySQL, and the newest MariaDB, only in its unstable suite. This unpacks them from there into the clone, with every library
 // that it needs, and leaves the machine's own packages and apt's own lists as they are.
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
@@ -21,7 +21,7 @@ function debianMirror() {
 }
 
 /** With a state of its own in which nothing is installed, apt fetches all that the packages depend on. */
-function download(state) {
+function download(state, packages) {
   for (const name of ['lists/partial', 'archives/partial', 'none']) mkdirSync(join(state, name), { recursive: true });
   writeFileSync(join(state, 'installed'), '');
   writeFileSync(join(state, 'unstable.list'), `deb [signed-by=${KEYRING}] ${debianMirror()} unstable main\n`);
@@ -38,7 +38,7 @@ function download(state) {
   };
   const apt = ['apt-get', '-qq', ...Object.entries(settings).map(([name, value]) => `-o${name}=${value}`)];
   output(...apt, '--error-on=any', 'update');
-  output(...apt, '--download-only', 'install', ...PACKAGES);
+  output(...apt, '--download-only', 'install', ...packages);
   const archives = join(state, 'archives');
   return readdirSync(archives).flatMap((name) => (name.endsWith('.deb') ? [join(archives, name)] : []));
 }
@@ -55,19 +55,21 @@ exec "$usr/lib/${platform}/${loader}" --library-path "${libraries}" "$usr/${prog
 }
 
 /** Throws if it cannot. The launchers appear last and at once, so a fetch that is cut short counts as none. */
-export function fetchMysql() {
+export function fetchFromUnstable(directory, packages, programs) {
   const state = mkdtempSync(join(tmpdir(), 'connsim-setup-'));
-  const [root, draft] = ['root', 'draft'].map((name) => join(FETCHED_MYSQL, name));
+  const [root, draft] = ['root', 'draft'].map((name) => join(directory, name));
   try {
-    const archives = download(state);
-    rmSync(FETCHED_MYSQL, { recursive: true, force: true });
+    const archives = download(state, packages);
+    rmSync(directory, { recursive: true, force: true });
     mkdirSync(draft, { recursive: true });
     for (const archive of archives) output('dpkg-deb', '--extract', archive, root);
-    for (const program of PROGRAMS) {
+    for (const program of programs) {
       writeFileSync(join(draft, program.split('/')[1]), launcher(join(root, 'usr'), program), { mode: 0o755 });
     }
-    renameSync(draft, join(FETCHED_MYSQL, 'bin'));
+    renameSync(draft, join(directory, 'bin'));
   } finally {
     rmSync(state, { recursive: true, force: true });
   }
 }
+
+export const fetchMysql = () => fetchFromUnstable(FETCHED_MYSQL, PACKAGES, PROGRAMS);

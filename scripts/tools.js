@@ -7,6 +7,8 @@ import { fileURLToPath } from 'node:url';
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
 export const UNPACKED = join(ROOT, '.tools');
 export const FETCHED_MYSQL = join(UNPACKED, 'mysql');
+/** The servers of `npm run test:versions`, each in a folder of its own. */
+export const VERSIONS = join(UNPACKED, 'versions');
 
 // None of these packages starts a service. On Debian, `unpack` marks those that would.
 const server = {
@@ -69,6 +71,7 @@ export const NEEDS = {
   demo: SERVER,
   fast: ['my_print_defaults', 'mysql', 'mysql_config_editor', 'promtool'],
   soak: ['mysqld'],
+  versions: [...SERVER, 'mysqld'],
   bench: [...SERVER, 'mysqld', 'openssl', 'sysbench', 'taskset'],
   cluster: [...SERVER, 'munged', 'slurmctld', 'slurmd', 'sbatch', 'libslurmfull.so'],
   topologies: [

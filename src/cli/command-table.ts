@@ -124,7 +124,7 @@ export const COMMANDS: Record<string, CommandEntry> = {
   },
   versus: {
     operands: '[SCRIPT…]',
-    help: 'check that scripts return the same rows, and rank their times',
+    help: 'check that scripts return the same rows, and rank their times; or compare two servers',
     group: 'Load',
     uses: [...WORKLOAD, 'prepared', 'scriptTimeoutMs', 'Server', 'demo'],
     readsScripts: true,

@@ -209,12 +209,16 @@ export const OPTIONS = {
   trials: results(
     'trials',
     counted,
-    'how often each step or script is run; 3 in a sweep; 20 in versus, and 4 at least',
+    'how often each step or script is run; 3 in a sweep; 20 in versus, 8 with --against, and 4 at least',
     {
       commands: ['sweep', 'versus'],
     },
   ),
   valueSets: results('value-sets', counted, 'how many sets of values to draw', { preset: '5', commands: ['versus'] }),
+  against: results('against', text('HOST[:PORT]|URL'), 'run each script on this server too, and report what differs', {
+    commands: ['versus'],
+    secret: true,
+  }),
   ordered: results('ordered', toggle, 'the rows must come in the same order too', { ...off, commands: ['versus'] }),
 
   workers: scale('workers', number({ min: 1, max: 256, whole: true }), 'threads to send from', { preset: '1' }),
@@ -230,7 +234,10 @@ export const OPTIONS = {
   noDefaults: other('no-defaults', toggle, 'read no option file', off),
   printDefaults: other('print-defaults', toggle, 'print what the option files set, and exit', off),
   to: other('to', text('DIR'), 'the new directory for the workload', { commands: ['import'] }),
-  writes: other('writes', toggle, 'keep the statements that change or lock rows too', { ...off, commands: ['import'] }),
+  writes: other('writes', toggle, 'take what changes or locks rows too; versus --against rolls it back', {
+    ...off,
+    commands: ['import', 'versus'],
+  }),
   freshKeys: other('fresh-keys', toggle, 'give inserts new keys; --skip-fresh-keys keeps the logged ones', {
     preset: 'on',
     commands: ['import'],

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { badInput, didYouMean, type Problem, problemsOf } from '../base/problem.js';
+import { badInput, didYouMean, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
 import { contradictions, heartbeatProblems } from './contradictions.js';
 import { type Assignment, type Flags, readFlags } from './flags.js';
 import { HTTP_PORT } from './kinds.js';
@@ -9,7 +9,7 @@ import { readLoginPath } from './login-path.js';
 import { canonical, findOption, OPTION_LIST, type Option, type OptionKey, type OptionValues } from './options.js';
 import { type Placement, placementFrom, type ShardPlace } from './shard.js';
 import { readOptionFiles } from './sources.js';
-import { expandUrl } from './url.js';
+import { expandUrl, looksLikeUrl } from './url.js';
 
 /** Plain data, so that it can be handed to a worker thread or a daemon. */
 export interface Settings extends OptionValues {
@@ -233,6 +233,18 @@ export function forReaders(settings: Settings): Settings {
   // A socket leads to one server only.
   const own = hosts && { hosts, hostNames: undefined, protocol: protocol === 'tcp' ? protocol : undefined };
   return { ...settings, ...own, connections: readConnections ?? connections };
+}
+
+/** The same settings for the server of `--against`. Throws a `Failure` if that is not an address or a URL. */
+export function forOtherServer(settings: Settings, warnings: Problem[] = []): Settings {
+  const value = settings.against ?? '';
+  const layers = new Layers('versus', [], warnings);
+  const protocol = settings.protocol === 'tcp' ? settings.protocol : undefined;
+  Object.assign(layers.values, settings, { hosts: undefined, hostNames: undefined, protocol, demo: false });
+  layers.expandsUrls = true;
+  layers.apply([{ name: looksLikeUrl(value) ? 'url' : 'host', value, where: '--against' }]);
+  refuseIfAny(layers.problems);
+  return layers.values as Settings;
 }
 
 /** Settings as a run record holds them, by flag name. An init command may hold a secret too. */

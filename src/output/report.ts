@@ -1,5 +1,6 @@
 import { oneLine } from '../base/problem.js';
 import { formatClock } from '../base/units.js';
+import type { StatementSummary } from '../results/by-statement.js';
 import type { Change } from '../results/compare.js';
 import type { Course } from '../results/course.js';
 import type { PastRun } from '../results/past-run.js';
@@ -17,20 +18,32 @@ const inSeconds = (times: Percentiles): CsvRow =>
   Object.fromEntries(Object.entries(times).map(([name, seconds]) => [`${name}_seconds`, seconds]));
 const blank = (columns: string[]): CsvRow => Object.fromEntries(columns.map((name) => [name, null]));
 
-/** The statements come last, with counts of their own, so that a sum of the scripts' counts stays true. */
+/** A script of one statement has that in its own row. Other statements come last, with no counts of scripts, so that those still add up. */
 function csvRows({ by_script, by_statement, scripts, latency_seconds, errors }: Result): CsvRow[] {
   const { ok, error, timeout, dropped, cancelled } = scripts;
   const all = { script: '(all)', ok, error, timeout, dropped, cancelled, latency_seconds };
-  const ofScripts = [all, ...by_script].map(({ latency_seconds: times, ...counts }) => ({
-    ...counts,
-    ...inSeconds(times),
-    commonest_error: errors.find(({ script }) => script === counts.script)?.message ?? '',
-    ...blank(['sql', 'count', 'errors', 'seconds', 'rows', 'changed_rows', 'no_index', 'warnings']),
-  }));
-  const ofStatements = by_statement.map(({ script, line, called_from: _, latency_seconds: times, ...counts }) => ({
-    script: `${script}:${line ?? ''}`,
-    ...inSeconds(times),
-    ...counts,
+  const columnsOf = ({
+    script: _script,
+    called_from: _from,
+    latency_seconds: _times,
+    ...columns
+  }: StatementSummary): CsvRow => columns;
+  const apart = new Set(by_statement);
+  const ofScripts = [all, ...by_script].map(({ latency_seconds: times, ...counts }) => {
+    const [only, more] = by_statement.filter((one) => (one.called_from ?? one.script) === counts.script);
+    const own = only && !more && !only.called_from && apart.delete(only) ? columnsOf(only) : {};
+    return {
+      ...counts,
+      ...inSeconds(times),
+      commonest_error: errors.find(({ script }) => script === counts.script)?.message ?? '',
+      ...blank(['line', 'sql', 'count', 'errors', 'seconds', 'rows', 'changed_rows', 'no_index', 'warnings']),
+      ...own,
+    };
+  });
+  const ofStatements = [...apart].map((one) => ({
+    script: `${one.script}:${one.line ?? ''}`,
+    ...inSeconds(one.latency_seconds),
+    ...columnsOf(one),
   }));
   return [...ofScripts, ...ofStatements];
 }

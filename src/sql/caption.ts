@@ -1,5 +1,5 @@
 import { Lexer } from './lex.js';
-import { wordSet } from './tokens.js';
+import { lex, wordSet } from './tokens.js';
 
 const LONGEST = 400;
 /** A statement with one of these may hold a password. */
@@ -24,4 +24,8 @@ export function captionOf(sql: string, masked = false): string {
   }
   const line = caption.replace(/\s+/g, ' ');
   return caption.length > LONGEST ? `${line.slice(0, LONGEST)}…` : line;
+}
+
+export function mayHoldPassword(sql: string): boolean {
+  return lex(sql).some(({ word }) => SECRET.test(word));
 }

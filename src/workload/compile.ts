@@ -283,12 +283,14 @@ class Compiler {
     if (this.names.size === 0) return undefined;
     const texts: string[] = [];
     const gaps: Expression[] = [];
+    const names: string[] = [];
     let from = 0;
     for (const { name, at } of placeholders) {
       const gap = this.names.get(name);
       if (gap) {
         texts.push(sql.slice(from, at));
         gaps.push(gap);
+        names.push(name);
         from = at + 1 + name.length;
       } else if (this.said.has('let') && !/^(new|old)$/i.test(name) && !AFTER_LABEL.has(name.toUpperCase())) {
         // Those words follow a label's colon, or are a trigger's rows in Oracle mode.
@@ -302,7 +304,7 @@ class Compiler {
         );
       }
     }
-    return gaps.length === 0 ? undefined : { texts: [...texts, sql.slice(from)], gaps };
+    return gaps.length === 0 ? undefined : { texts: [...texts, sql.slice(from)], gaps, names };
   }
 }
 

@@ -11,7 +11,7 @@ export interface Query {
   /** As written. */
   sql: string;
   /** The SQL around its placeholders, and what goes into each; absent when it has none. */
-  template?: { texts: string[]; gaps: Expression[]; bound?: Map<unknown, string> };
+  template?: { texts: string[]; gaps: Expression[]; names: string[]; bound?: Map<unknown, string> };
   effects: Effect[];
   work: Work;
   preparable: boolean;

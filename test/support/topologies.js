@@ -17,7 +17,10 @@ const templates = new Map();
 async function template(Kind, options) {
   const server = await Kind.start(options);
   await server.query(`${REPLICATOR}; ${ALL_POWERFUL}`);
-  if (server.isMysql) await server.query('GRANT CONNECTION_ADMIN ON *.* TO repl; RESET BINARY LOGS AND GTIDS');
+  if (server.isMysql)
+    await server.query(
+      `GRANT CONNECTION_ADMIN ON *.* TO repl; RESET ${Kind.kind === 'MySQL 8.0' ? 'MASTER' : 'BINARY LOGS AND GTIDS'}`,
+    );
   await server.shutDown();
   return join(server.directory, 'data');
 }
@@ -52,9 +55,11 @@ export function follow(replica, { port }) {
 
 /** A source and its replicas. `readOnly` is the switch that is on in those, if any is. */
 export async function startReplicated(t, { Kind = MysqlServer, replicas = 1, semiSync = false, ...more } = {}) {
-  const { readOnly = Kind === MysqlServer ? 'super_read_only' : 'read_only', options = [] } = more;
+  const { readOnly = Kind.kind.startsWith('MySQL') ? 'super_read_only' : 'read_only', options = [] } = more;
   const plugins = semiSync ? ['--plugin-load-add=semisync_source.so', '--plugin-load-add=semisync_replica.so'] : [];
-  const logging = Kind === MysqlServer ? GTIDS : ['--log-bin=binlog', '--relay-log=relay', '--log-slave-updates'];
+  const logging = Kind.kind.startsWith('MySQL')
+    ? GTIDS
+    : ['--log-bin=binlog', '--relay-log=relay', '--log-slave-updates'];
   const servers = await copies(t, Kind, new Array(replicas + 1).fill([...logging, ...plugins, ...options]));
   await Promise.all(servers.map((server) => server.restart()));
   const [source, ...others] = servers;

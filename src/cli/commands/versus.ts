@@ -1,12 +1,16 @@
 import { statSync } from 'node:fs';
-import { badInput, EXIT } from '../../base/problem.js';
+import { badInput, EXIT, type Problem } from '../../base/problem.js';
+import { forOtherServer, type Invocation } from '../../config/settings.js';
+import { againstAnswer } from '../../output/against.js';
+import type { Terminal } from '../../output/terminal.js';
 import { versusAnswer } from '../../output/versus.js';
 import { planOutput, present } from '../../page/present.js';
 import { describeTarget } from '../../run/announce.js';
+import { Against } from '../../tasks/against/against.js';
 import { checkTables } from '../../tasks/stages/check-tables.js';
 import { prepareDemo } from '../../tasks/stages/stage.js';
 import { DEFAULT_ROUNDS, LEAST_ROUNDS, Versus } from '../../tasks/versus/versus.js';
-import { isTraffic, loadTraffic, type WorkloadChoice } from '../../workload/workload.js';
+import { isTraffic, loadTraffic, type Workload, type WorkloadChoice } from '../../workload/workload.js';
 import { acceptWorkload, type Command, gather } from '../inputs.js';
 import { handleSignals } from '../signals.js';
 import { withServer } from '../target.js';
@@ -23,14 +27,32 @@ function choiceOf(settings: WorkloadChoice, operands: string[]): WorkloadChoice 
   };
 }
 
+async function against(invocation: Invocation, workload: Workload, terminal: Terminal): Promise<number> {
+  const result = await withServer(invocation, async (target) => {
+    const warnings: Problem[] = [];
+    const task = new Against([target, forOtherServer(target, warnings)], workload, terminal);
+    if (target.prepared) warnings.push({ where: '--prepared', message: 'with --against, statements are sent as text' });
+    for (const warning of warnings) terminal.warn(warning);
+    await prepareDemo(target, workload, terminal);
+    handleSignals({ stop: () => task.stop() });
+    return task.perform();
+  });
+  await present(againstAnswer(result), invocation.settings, terminal);
+  return { worse: EXIT.verdict, 'no worse': EXIT.ok, 'nothing compared': EXIT.noVerdict }[result.verdict];
+}
+
 export const versus: Command = async (invocation, terminal) => {
   const { settings, operands, problems } = invocation;
   await gather(problems, () => planOutput(settings, terminal));
   if ((settings.trials ?? DEFAULT_ROUNDS) < LEAST_ROUNDS) {
     problems.push({ where: '--trials', message: 'that is too few to rank by', hint: `Give ${LEAST_ROUNDS} or more.` });
   }
+  if (settings.against !== undefined) await gather(problems, () => forOtherServer(settings));
+  else if (settings.writes)
+    problems.push({ where: '--writes', message: 'it goes only with --against', hint: 'Leave it out.' });
   const workload = await acceptWorkload(invocation, terminal, (choice) => loadTraffic(choiceOf(choice, operands)));
   const scripts = workload.scripts.filter(isTraffic);
+  if (settings.against !== undefined) return against(invocation, workload, terminal);
   if (scripts.length < 2 || scripts.some(({ program }) => program)) {
     throw badInput('connsim versus needs two .sql scripts or more', 'Write: connsim versus a.sql b.sql');
   }

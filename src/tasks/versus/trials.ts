@@ -25,7 +25,7 @@ export interface Attempt {
 
 const NUMERIC = /DECIMAL|DOUBLE|FLOAT/;
 
-function cellOf(field: { type: string; buffer(): Buffer | null }): string | null {
+export function cellOf(field: { type: string; buffer(): Buffer | null }): string | null {
   const bytes = field.buffer();
   if (bytes === null) return null;
   const text = bytes.toString();

@@ -95,7 +95,7 @@ class Reader {
     return (
       line
         .replace(/ -p(?= |$)/, () => ` '--password=${this.password}'`)
-        .replace(/(--read[-_]host[= ])\S+/, `$1${this.servers.at(-1).address}`)
+        .replace(/(--(?:read[-_]host|against)[= ])\S+/, `$1${this.servers.at(-1).address}`)
         // How fast the test's machine is must not decide a verdict.
         .replace(/(<=?\d+)(m?s)\b/g, (_, limit, unit) => `${limit}000${unit}`)
         // A shortened run has too few samples for a percentile.

@@ -36,7 +36,7 @@ onBothServers((server) => {
     ];
     const records = folder();
     const flags = ['--count=10', '--qpm_low=6000', '--seed=1', '--connections=2'];
-    for (const more of [[], ['--prepared'], ['--workers=2']]) {
+    for (const more of [[`--out=${records}/one.jsonl`], ['--prepared'], ['--workers=2']]) {
       const { json } = await finishRun(server, scripts, [...flags, ...more]);
       assert.deepEqual(countsOf(json), expected, String(more));
       assert.deepEqual(
@@ -51,13 +51,10 @@ onBothServers((server) => {
     const merged = await connsim(['merge', '0.jsonl', '1.jsonl', '--out=all.jsonl', '--json'], { cwd: records });
     assert.deepEqual(countsOf(merged.json), expected);
     const { stdout } = await connsim(
-      ['report', 'all.jsonl', '--csv=all.csv', '--threshold=cart.sql:3:max<1h', '--threshold=cart.sql:9:errors=0'],
+      ['report', 'one.jsonl', '--csv=all.csv', '--threshold=cart.sql:3:max<1h', '--threshold=cart.sql:9:errors=0'],
       { cwd: records },
     );
-    assert.match(
-      stdout,
-      /part.inc:2 .*uses no index +SELECT id FROM item[\s\S]*cart.sql:3:max<1h passed[\s\S]*cart.sql:9:errors=0 MISSED: 10/,
-    );
+    assert.match(stdout, /of the time[\s\S]*cart.sql:3:max<1h passed[\s\S]*cart.sql:9:errors=0 MISSED: 10/);
     const rows = parse(readFileSync(join(records, 'all.csv')), { columns: true });
     assert.deepEqual(
       rows.filter(({ script }) => script === 'part.inc:2').map(({ rows: returned, ok }) => [returned, ok]),

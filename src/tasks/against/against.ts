@@ -1,0 +1,251 @@
+import { cannotRun, onceEach, oneLine } from '../../base/problem.js';
+import { Random } from '../../base/random.js';
+import { formatSeconds } from '../../base/units.js';
+import type { Settings } from '../../config/settings.js';
+import type { Connection } from '../../db/session/connection.js';
+import { SqlError } from '../../db/wire/errors.js';
+import { progressBar } from '../../output/progress.js';
+import type { Terminal } from '../../output/terminal.js';
+import {
+  type Difference,
+  type Found,
+  judgeReplies,
+  judgeTimes,
+  judgeWork,
+  type Place,
+  type Reply,
+  type ServerComparison,
+} from '../../results/differences.js';
+import { rounded } from '../../stats/figures.js';
+import type { Script } from '../../workload/script.js';
+import { isTraffic, type Workload } from '../../workload/workload.js';
+import { type Planned, planOf } from './plan.js';
+import { effortOf, type Probe, replyOf, Side, timeOf } from './side.js';
+import { differingData, differingSettings, namesNotUndone } from './survey.js';
+
+const DEFAULT_ROUNDS = 8;
+/** The rows read and the plans are asked for on this many of a script's sets of values. */
+const SETS_FOR_EFFORT = 2;
+const KINDS = ['error', 'rows', 'work', 'plan', 'warnings', 'time'];
+const WRITES = 'it may write or lock rows, which --writes allows';
+
+type Both<T> = [a: T, b: T];
+
+const placeOf = ({ script, line, sql }: Place): Place => ({ script, line, sql });
+const keyOf = ({ script, line, sql }: Place): string => `${script}:${line} ${sql}`;
+const asReply = (result: Reply | SqlError): Reply =>
+  result instanceof SqlError
+    ? { error: { code: result.code, message: oneLine(result.message) }, rows: [], changed: 0, warnings: [] }
+    : result;
+
+/** Runs a workload on two servers, statement by statement, and finds what they do differently. It commits nothing. */
+export class Against {
+  private readonly sides: Both<Side>;
+  private readonly settings: Settings;
+  private readonly random: Random;
+  private readonly differences = new Map<string, Difference>();
+  private readonly reordered = new Map<string, Place>();
+  private readonly notComparable = new Map<string, Place & { why: string }>();
+  private readonly leftOut: ServerComparison['left_out'] = [];
+  private otherData = new Set<string>();
+  private stopped = false;
+
+  constructor(
+    both: Both<Settings>,
+    private readonly workload: Workload,
+    private readonly terminal: Terminal,
+  ) {
+    const warn = onceEach((problem) => terminal.warn(problem));
+    this.sides = [new Side(both[0], warn), new Side(both[1], warn)];
+    this.settings = both[0];
+    this.random = new Random(this.settings.seed, 'order');
+  }
+
+  async perform(): Promise<ServerComparison> {
+    try {
+      return await this.compareAll();
+    } catch (error) {
+      if (this.stopped) throw cannotRun('stopped before there was a result');
+      throw error instanceof SqlError ? cannotRun(`a server would not describe itself: ${error.describe()}`) : error;
+    } finally {
+      await Promise.all(this.sides.map((side) => side.close()));
+    }
+  }
+
+  stop(): void {
+    this.stopped = true;
+    for (const side of this.sides) side.cutShort('connsim was stopped');
+  }
+
+  private async compareAll(): Promise<ServerComparison> {
+    const { settings, terminal, sides } = this;
+    const scripts = this.workload.scripts.filter(isTraffic);
+    const connections: Both<Connection> = [await sides[0].connected(), await sides[1].connected()];
+    const [a, b] = connections.map(({ endpoint, version }) => ({ address: endpoint.name, version })) as Both<
+      ServerComparison['servers']['a']
+    >;
+    terminal.say(`Comparing ${b.address} with ${a.address} (seed ${settings.seed})`);
+    const named = new Set<string>();
+    for (const script of scripts)
+      for (const { names } of this.plansOf(script).sets.flat()) for (const name of names) named.add(name);
+    const differing = await differingSettings(connections);
+    const data = await differingData(connections, named);
+    this.otherData = new Set(data.map(({ table }) => table.toLowerCase()));
+    const notUndone = new Set(
+      (await Promise.all(settings.writes ? connections.map(namesNotUndone) : [])).flatMap((names) => [...names]),
+    );
+    const gapMs = await roundTripGapMs(connections);
+    const questions = scripts.reduce((sum, { steps }) => sum + steps.filter(({ kind }) => kind === 'query').length, 0);
+    const compared: Script[] = [];
+    for (const [at, script] of scripts.entries()) {
+      terminal.live([`${progressBar(at / scripts.length, 30)}  script ${at + 1} of ${scripts.length}`]);
+      const { sets, why = whyLeftOut(script, sets, settings.writes, notUndone) } = this.plansOf(script);
+      if (why) this.leftOut.push({ script: script.name, why });
+      else if (await this.compare(script, sets, gapMs, questions)) compared.push(script);
+    }
+    terminal.say('');
+    const weightOf = (some: Script[]): number => some.reduce((sum, { weight }) => sum + (weight || 1), 0);
+    const differences = [...this.differences.values()].sort(
+      (x, y) => Number(y.worse) - Number(x.worse) || KINDS.indexOf(x.kind) - KINDS.indexOf(y.kind),
+    );
+    return {
+      verdict: differences.some(({ worse }) => worse) ? 'worse' : compared.length > 0 ? 'no worse' : 'nothing compared',
+      servers: { a, b },
+      settings: differing,
+      data,
+      compared: {
+        scripts: compared.length,
+        of: scripts.length,
+        share_of_weight: rounded(weightOf(compared) / weightOf(scripts)),
+      },
+      differences,
+      reordered: [...this.reordered.values()],
+      not_comparable: [...this.notComparable.values()],
+      left_out: this.leftOut,
+    };
+  }
+
+  private plansOf(script: Script): { sets: Planned[][]; why?: string } {
+    const { seed, valueSets } = this.settings;
+    const varies = script.steps.some(({ kind }) => kind === 'let');
+    const sets = Array.from({ length: varies ? valueSets : 1 }, (_, set) => planOf(script, seed, set));
+    return { sets: sets.filter((set) => typeof set !== 'string'), why: sets.find((set) => typeof set === 'string') };
+  }
+
+  /** Says whether the answers to any of its statements could be compared. */
+  private async compare(script: Script, sets: Planned[][], gapMs: number, questions: number): Promise<boolean> {
+    let compared = false;
+    const whole: Planned[][] = [];
+    for (const statements of sets) {
+      const [first, again] = [
+        await this.onBoth(script, statements, replyOf),
+        await this.onBoth(script, statements, replyOf),
+      ];
+      const tries = [first[0], again[0], first[1], again[1]];
+      let carried: string | undefined;
+      for (const [at, statement] of statements.entries()) {
+        const results = tries.map((own) => own[at]).filter((result) => result !== undefined);
+        if (results.length < tries.length) continue;
+        const [a, againA, b, againB] = results.map(asReply) as [Reply, Reply, Reply, Reply];
+        const leeway = { ...statement, volatile: statement.volatile ?? carried };
+        const { found, why, reordered } = judgeReplies([a, againA], [b, againB], leeway, this.settings.ordered);
+        // What it has put into a row or a variable may show in a later statement.
+        if (a.changed > 0 || statement.role === 'sets')
+          carried ??= statement.volatile ?? (statement.unordered ? 'a LIMIT with no order' : undefined);
+        for (const one of found) this.note(statement, one);
+        if (why) this.notComparable.set(keyOf(statement), { ...placeOf(statement), why });
+        if (reordered) this.reordered.set(keyOf(statement), placeOf(statement));
+        compared ||= !why;
+      }
+      if (!tries.flat().some((result) => result instanceof SqlError)) whole.push(statements);
+    }
+    for (const statements of whole.slice(0, SETS_FOR_EFFORT)) await this.compareEffort(script, statements);
+    if (whole.length > 0) await this.compareTimes(script, whole, gapMs, questions);
+    return compared;
+  }
+
+  private async compareEffort(script: Script, statements: Planned[]): Promise<void> {
+    const [inA, inB] = await this.onBoth(script, statements, effortOf);
+    for (const [at, statement] of statements.entries()) {
+      const [a, b] = [inA[at], inB[at]];
+      if (!a || !b || a instanceof SqlError || b instanceof SqlError) continue;
+      // A statement that takes other rows each time may read more of them by chance.
+      const byChance = statement.volatile !== undefined && this.notComparable.has(keyOf(statement));
+      for (const one of byChance ? [] : judgeWork(a.read, b.read)) this.note(statement, one);
+      if (a.plan && b.plan && a.plan !== b.plan)
+        this.note(statement, { kind: 'plan', a: a.plan, b: b.plan, worse: false });
+    }
+  }
+
+  private async compareTimes(script: Script, sets: Planned[][], gapMs: number, questions: number): Promise<void> {
+    const rounds = this.settings.trials ?? DEFAULT_ROUNDS;
+    const times = new Map<string, { statement: Planned; a: number[]; b: number[] }>();
+    for (let round = 0; round < rounds; round++) {
+      const statements = sets[round % sets.length] as Planned[];
+      const [inA, inB] = await this.onBoth(script, statements, timeOf, this.random.fraction() < 0.5);
+      for (const [at, statement] of statements.entries()) {
+        const [a, b] = [inA[at], inB[at]];
+        if (typeof a !== 'number' || typeof b !== 'number') continue;
+        const own = times.get(keyOf(statement)) ?? { statement, a: [], b: [] };
+        times.set(keyOf(statement), { statement, a: [...own.a, a], b: [...own.b, b] });
+      }
+    }
+    for (const { statement, a, b } of times.values()) {
+      const [inA, inB] = (judgeTimes(a, b, gapMs, questions) ?? []).map((ms) => formatSeconds(ms / 1000));
+      if (inA && inB) this.note({ ...statement, values: {} }, { kind: 'time', a: inA, b: inB, worse: false });
+    }
+  }
+
+  private async onBoth<T>(
+    script: Script,
+    statements: Planned[],
+    probe: Probe<T>,
+    secondFirst = false,
+  ): Promise<Both<(T | SqlError | undefined)[]>> {
+    const results: Both<(T | SqlError | undefined)[]> = [[], []];
+    for (const at of secondFirst ? ([1, 0] as const) : ([0, 1] as const)) {
+      const side = this.sides[at];
+      results[at] = await side.run(statements, script.onlyReads, probe);
+      if (this.stopped) throw cannotRun('stopped before there was a result');
+      if (side.leftChanges) {
+        const message = `${script.name} has changed a table that is not transactional on ${'AB'[at]}, and the rollback could not undo that`;
+        throw cannotRun(
+          message,
+          'A trigger or a routine that this account cannot see may lead there. Leave the script out, or grant TRIGGER.',
+        );
+      }
+    }
+    return results;
+  }
+
+  /** Each is told once, with the first values that show it at its worst. */
+  private note(statement: Planned, found: Found): void {
+    const key = `${found.kind} ${keyOf(statement)}`;
+    const known = this.differences.get(key);
+    if (known && (known.worse || !found.worse)) return;
+    const data_differs = statement.names.some((name) => this.otherData.has(name));
+    this.differences.set(key, { ...placeOf(statement), ...found, values: statement.values, data_differs });
+  }
+}
+
+function whyLeftOut(script: Script, sets: Planned[][], writes: boolean, notUndone: Set<string>): string | undefined {
+  if (!script.onlyReads && !writes) return WRITES;
+  for (const { lasting, names, line } of sets.flat()) {
+    const name = script.onlyReads ? undefined : names.find((one) => notUndone.has(one));
+    if (lasting) return `line ${line} ${lasting}`;
+    if (name) return `line ${line} may change a table that is not transactional, through ${name}`;
+  }
+  return undefined;
+}
+
+/** How much further away one server is than the other. */
+async function roundTripGapMs(connections: Both<Connection>): Promise<number> {
+  const quickest = [Number.POSITIVE_INFINITY, Number.POSITIVE_INFINITY];
+  for (let round = 0; round < 5; round++)
+    for (const [at, connection] of connections.entries()) {
+      const startMs = performance.now();
+      await connection.request('DO 0');
+      quickest[at] = Math.min(quickest[at] as number, performance.now() - startMs);
+    }
+  return Math.max(...quickest) - Math.min(...quickest);
+}

@@ -1,0 +1,72 @@
+import { type Literal, quote, quoteName } from '../../base/literal.js';
+import { problemsOf } from '../../base/problem.js';
+import { Random } from '../../base/random.js';
+import type { Place } from '../../results/differences.js';
+import { captionOf, mayHoldPassword } from '../../sql/caption.js';
+import { type Rehearsal, rehearsalOf } from '../../sql/rehearsal.js';
+import { lex, type Token } from '../../sql/tokens.js';
+import { Cursor } from '../../workload/cursor.js';
+import type { Query, Script } from '../../workload/script.js';
+import { Counters, writeAfter } from '../../workload/values/value.js';
+
+/** A loop is followed for this many passes. */
+const MOST_PASSES = 10;
+/** Versioned comments are read as a server that runs them all would, and as one that runs next to none. */
+const OLDEST = { backslashEscapes: true, ansiQuotes: false, server: { mariadb: false, version: 50_500 } };
+
+/** One statement with its values drawn. */
+export interface Planned extends Place, Rehearsal {
+  /** Its text as each side has to get it, by whether a backslash escapes there. */
+  texts: Record<'true' | 'false', string>;
+  values: Record<string, string>;
+}
+
+function rehearse(text: string): Rehearsal {
+  const ways: Token[][] = [lex(text), ...(text.includes('!') ? [lex(text, OLDEST)] : [])];
+  const [usual, other = usual] = ways.map(rehearsalOf) as [Rehearsal, Rehearsal?];
+  const isEmpty = ways.at(-1)?.length === 0;
+  const unsure = !isEmpty && other.role !== usual.role && [other.role, usual.role].includes('held');
+  return {
+    ...usual,
+    lasting:
+      usual.lasting ??
+      (isEmpty ? undefined : other.lasting) ??
+      (unsure ? 'hides a part of a statement in a versioned comment' : undefined),
+  };
+}
+
+/** By placeholder, in short. Those of a statement that may hold a password are not shown. */
+function valuesIn({ template, sql }: Query, cursor: Cursor): Record<string, string> {
+  if (!template || mayHoldPassword(sql)) return {};
+  const shown = template.gaps.map((gap) => writeAfter('', gap.draw(cursor), (value) => quote(value, true)));
+  return Object.fromEntries(
+    template.names.map((name, at) => [name, (shown[at] as string).replace(/(?<=^.{60}).+/s, '…')]),
+  );
+}
+
+/** A script's statements on one set of values, without its sleeps. Gives a reason instead if they cannot be had. */
+export function planOf(script: Script, seed: string, set: number): Planned[] | string {
+  if (script.program) return 'it is JavaScript, whose statements are not known beforehand';
+  if (script.encoding !== 'utf8') return 'it holds bytes that are not text';
+  const cursor = new Cursor(script, new Random(seed, script.name, set), new Counters(undefined, set));
+  const planned: Planned[] = [];
+  cursor.mostPasses = MOST_PASSES;
+  try {
+    for (let action = cursor.next(); action; action = cursor.next()) {
+      if (action.kind === 'sleep') continue;
+      const step = action;
+      const write = (escapes: boolean): string =>
+        step.kind === 'use'
+          ? `USE ${quoteName(step.database)}`
+          : cursor.write(step, (value: Literal) => quote(value, escapes));
+      const texts = { true: write(true), false: write(false) };
+      const { file = script.name, line = step.line } = (step.kind === 'query' && step.sourced) || {};
+      const sql = captionOf(step.kind === 'query' ? step.sql : texts.true);
+      const values = step.kind === 'query' ? valuesIn(step, cursor) : {};
+      planned.push({ script: file, line, sql, texts, values, ...rehearse(texts.true) });
+    }
+  } catch (error) {
+    return `a value cannot be drawn: ${problemsOf(error)[0]?.message}`;
+  }
+  return planned;
+}

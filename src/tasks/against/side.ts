@@ -1,0 +1,136 @@
+import type { Problem } from '../../base/problem.js';
+import { within } from '../../base/waiting.js';
+import type { Settings } from '../../config/settings.js';
+import { connectOnce } from '../../db/connect/explain.js';
+import { OneHost } from '../../db/hosts/one-host.js';
+import { Killer } from '../../db/pool/killer.js';
+import type { Connection } from '../../db/session/connection.js';
+import { ifAllowed } from '../../db/session/identity.js';
+import { useCommand } from '../../db/wire/commands.js';
+import { SqlError } from '../../db/wire/errors.js';
+import type { Reply } from '../../results/differences.js';
+import { cellOf } from '../versus/trials.js';
+import type { Planned } from './plan.js';
+
+/** A rollback has left changes in a table that is not transactional. */
+const NOT_UNDONE = '1196';
+
+/** Sends a statement, and gives what is wanted of it. It rejects with a `SqlError`. */
+export type Probe<T> = (connection: Connection, sql: string, statement: Planned) => Promise<T>;
+
+async function warningsOf(connection: Connection): Promise<Reply['warnings']> {
+  const rows = connection.reader.warned ? await ifAllowed(connection, 'SHOW WARNINGS') : [];
+  return (rows ?? []).map(({ Code, Message }) => ({ code: String(Code), message: String(Message) }));
+}
+
+export const replyOf: Probe<Reply> = async (connection, sql) => {
+  const { results } = await connection.decode({ sql, rowsAsArray: true, typeCast: cellOf });
+  const rows = results.flatMap((result) => (Array.isArray(result) ? (result as unknown as Reply['rows']) : []));
+  return { rows, changed: connection.reader.affectedRows, warnings: await warningsOf(connection) };
+};
+
+async function rowsRead(connection: Connection): Promise<number> {
+  const rows = await ifAllowed(connection, "SHOW SESSION STATUS LIKE 'Handler_read%'");
+  return (rows ?? []).reduce((sum, { Value }) => sum + Number(Value), 0);
+}
+
+/** The rows that the server read, and its tables in the order of the join, each with its index. */
+export const effortOf: Probe<{ read: number; plan: string }> = async (connection, sql, { explainable }) => {
+  const steps = (explainable && (await ifAllowed(connection, `EXPLAIN FORMAT=TRADITIONAL ${sql}`))) || [];
+  const plan = steps.flatMap(({ table, key }) =>
+    table && !String(table).startsWith('<') ? [`${table} ${key ? `by ${key}` : 'by no index'}`] : [],
+  );
+  // The question itself reads rows.
+  const [first, second] = [await rowsRead(connection), await rowsRead(connection)];
+  await connection.request(sql);
+  return { read: Math.max(0, (await rowsRead(connection)) - second - (second - first)), plan: plan.join(', then ') };
+};
+
+export const timeOf: Probe<number> = async (connection, sql) => {
+  const startMs = performance.now();
+  await connection.request(sql);
+  return performance.now() - startMs;
+};
+
+/** One of the two servers. It runs each script in a transaction that it never commits. */
+export class Side {
+  /** The server has said that a rollback left a change behind. */
+  leftChanges = false;
+  private readonly host: OneHost;
+  private readonly killer: Killer;
+  private connection: Connection | undefined;
+
+  constructor(
+    readonly settings: Settings,
+    warn: (problem: Problem) => void,
+  ) {
+    this.host = new OneHost(settings, settings.writes, warn);
+    this.killer = new Killer(this.host.servers, undefined, warn);
+  }
+
+  /** Throws a `Failure` if there is no way in. */
+  async connected(): Promise<Connection> {
+    if (!this.connection || this.connection.lost)
+      this.connection = await connectOnce(this.settings, this.host.connect());
+    return this.connection;
+  }
+
+  /** Gives a result for each statement up to the first error, and none for those that are held back. */
+  async run<T>(statements: Planned[], readOnly: boolean, probe: Probe<T>): Promise<(T | SqlError | undefined)[]> {
+    const connection = await this.connected();
+    const { scriptTimeoutMs } = this.settings;
+    const timer = scriptTimeoutMs
+      ? setTimeout(() => this.cutShort('it ran past --script-timeout'), scriptTimeoutMs)
+      : undefined;
+    const begin = `START TRANSACTION${readOnly ? ' READ ONLY' : ''}`;
+    const results: (T | SqlError | undefined)[] = [];
+    try {
+      await connection.request(begin);
+      for (const statement of statements) {
+        if (statement.role === 'rollback') await this.rollBack(connection).then(() => connection.request(begin));
+        if (!connection.session.inTransaction) throw new SqlError('exception', 'its transaction has ended');
+        const isSent = statement.role === 'runs' || statement.role === 'sets';
+        results.push(
+          isSent
+            ? await probe(connection, statement.texts[`${connection.session.backslashEscapes}`], statement)
+            : undefined,
+        );
+      }
+    } catch (error) {
+      if (!(error instanceof SqlError)) throw error;
+      results.push(error);
+    } finally {
+      clearTimeout(timer);
+    }
+    await this.host.servers.briefly(connection, this.restore(connection, statements)).catch(() => connection.close());
+    return results;
+  }
+
+  /** Ends the script that is under way, on the server too. */
+  cutShort(why: string): void {
+    const { connection } = this;
+    if (!connection?.busy) return;
+    this.killer.kill(connection);
+    connection.fail(new SqlError('timeout', why));
+  }
+
+  async close(): Promise<void> {
+    await within(this.settings.connectTimeoutMs || 10_000, this.killer.settled());
+    this.killer.close();
+    await Promise.all([this.host.close(), this.connection?.close()]);
+  }
+
+  private async rollBack(connection: Connection): Promise<void> {
+    await connection.request('ROLLBACK AND NO CHAIN NO RELEASE');
+    this.leftChanges ||= (await warningsOf(connection)).some(({ code }) => code === NOT_UNDONE);
+  }
+
+  private async restore(connection: Connection, statements: Planned[]): Promise<void> {
+    const { database } = this.settings;
+    await this.rollBack(connection);
+    if (!statements.some(({ role }) => role === 'sets')) return;
+    await connection.reset(!database);
+    if (database) await connection.request(useCommand(database));
+    await this.host.servers.startSession(connection, true);
+  }
+}

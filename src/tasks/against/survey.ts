@@ -1,0 +1,100 @@
+// What has to be known of a server before its answers are compared. All of it only reads, and little.
+import { quoteName } from '../../base/literal.js';
+import { formatNumber } from '../../base/units.js';
+import type { Connection } from '../../db/session/connection.js';
+import { ifAllowed, show } from '../../db/session/identity.js';
+import type { ServerComparison } from '../../results/differences.js';
+import { namesIn } from '../../sql/rehearsal.js';
+import { lex } from '../../sql/tokens.js';
+
+const SETTINGS = `sql_mode collation_server collation_database collation_connection time_zone system_time_zone
+  lower_case_table_names div_precision_increment group_concat_max_len optimizer_switch`.split(/\s+/);
+const LISTS = new Set(['sql_mode', 'optimizer_switch']);
+/** Rows are counted up to here. A larger table is known by the ends of its key. */
+const COUNTED = 10_000;
+const OWN = "NOT IN ('mysql', 'sys', 'information_schema', 'performance_schema')";
+
+const NOT_TRANSACTIONAL = `SELECT table_name AS name FROM information_schema.tables WHERE table_schema ${OWN} AND table_type <> 'VIEW'
+  AND (table_type = 'SEQUENCE' OR engine IS NULL OR engine NOT IN (SELECT engine FROM information_schema.engines WHERE transactions = 'YES'))`;
+const CODE = [
+  `SELECT table_name AS name, view_definition AS body FROM information_schema.views WHERE table_schema ${OWN}`,
+  `SELECT routine_name AS name, routine_definition AS body FROM information_schema.routines WHERE routine_schema ${OWN}`,
+  `SELECT event_object_table AS name, action_statement AS body FROM information_schema.triggers WHERE trigger_schema ${OWN}`,
+];
+const TABLES = `SELECT t.table_name AS name, c.column_name AS id FROM information_schema.tables t LEFT JOIN information_schema.columns c
+  ON c.table_schema = DATABASE() AND c.table_name = t.table_name AND c.column_key = 'PRI' AND c.ordinal_position = 1 AND c.data_type LIKE '%int'
+  WHERE t.table_schema = DATABASE() AND t.table_type = 'BASE TABLE'`;
+
+export async function differingSettings(sides: [Connection, Connection]): Promise<ServerComparison['settings']> {
+  const [a = {}, b = {}] = await Promise.all(sides.map((side) => show(side, 'SESSION VARIABLES', SETTINGS)));
+  // Of a list, only what the other lacks. A switch that only one version has is no choice of anybody's.
+  const own = (name: string, list = '', other = ''): string => {
+    if (!LISTS.has(name)) return list;
+    const isChoice = (item: string): boolean => name === 'sql_mode' || `,${other}`.includes(`,${item.split('=')[0]}=`);
+    return list
+      .split(',')
+      .filter((item) => !other.split(',').includes(item) && isChoice(item))
+      .join(',');
+  };
+  return SETTINGS.map((name) => ({ name, a: own(name, a[name], b[name]), b: own(name, b[name], a[name]) })).filter(
+    (row) => row.a !== row.b,
+  );
+}
+
+/** The names that lead to a change which no rollback undoes: such tables, and the views, routines and triggers that reach them. */
+export async function namesNotUndone(connection: Connection): Promise<Set<string>> {
+  const lower = (name: unknown): string => String(name).toLowerCase();
+  const found = new Set((await connection.rows(NOT_TRANSACTIONAL)).map(({ name }) => lower(name)));
+  const code: { name: string; names: string[] | undefined }[] = [];
+  for (const sql of found.size > 0 ? CODE : [])
+    for (const { name, body } of await connection.rows(sql))
+      code.push({ name: lower(name), names: body ? namesIn(lex(String(body))) : undefined });
+  // Code that the account may not read could reach any of them.
+  for (let before = 0; before < found.size; ) {
+    before = found.size;
+    for (const { name, names } of code) if (!names || names.some((one) => found.has(one))) found.add(name);
+  }
+  return found;
+}
+
+type Tables = Map<string, string | undefined>;
+
+async function tablesOf(connection: Connection, named: Set<string>): Promise<Tables> {
+  const rows = (await ifAllowed(connection, TABLES)) ?? [];
+  return new Map(
+    rows
+      .filter(({ name }) => named.has(String(name).toLowerCase()))
+      .map(({ name, id }) => [String(name), id ? String(id) : undefined]),
+  );
+}
+
+async function sketchOf(connection: Connection, table: string, key: string | undefined): Promise<string | undefined> {
+  const from = `FROM ${quoteName(table)}`;
+  const ends = key
+    ? ['MIN', 'MAX'].map((end) => `, (SELECT CONCAT(${end}(${quoteName(key)})) ${from}) AS ${end}_key`).join('')
+    : '';
+  const [row] =
+    (await ifAllowed(
+      connection,
+      `SELECT COUNT(*) AS count${ends} FROM (SELECT 1 ${from} LIMIT ${COUNTED}) AS some_rows`,
+    )) ?? [];
+  const count = row && `${formatNumber(Number(row.count))} rows${Number(row.count) === COUNTED ? ' or more' : ''}`;
+  return row?.MAX_key ? `${count}, ${key} from ${row.MIN_key} to ${row.MAX_key}` : count;
+}
+
+/** Of the tables that the scripts name, those that plainly hold different rows. */
+export async function differingData(
+  sides: [Connection, Connection],
+  named: Set<string>,
+): Promise<ServerComparison['data']> {
+  const [inA, inB] = (await Promise.all(sides.map((side) => tablesOf(side, named)))) as [Tables, Tables];
+  const data: ServerComparison['data'] = [];
+  for (const table of new Set([...inA.keys(), ...inB.keys()])) {
+    const key = inA.get(table) === inB.get(table) ? inA.get(table) : undefined;
+    const [a, b] = await Promise.all(
+      sides.map((side, at) => ([inA, inB][at]?.has(table) ? sketchOf(side, table, key) : 'no such table')),
+    );
+    if (a && b && a !== b) data.push({ table, a, b });
+  }
+  return data;
+}

@@ -238,6 +238,7 @@ export function forReaders(settings: Settings): Settings {
 /** The same settings for the server of `--against`. Throws a `Failure` if that is not an address or a URL. */
 export function forOtherServer(settings: Settings, warnings: Problem[] = []): Settings {
   const value = settings.against ?? '';
+  if (value.trim() === '') throw badInput('--against names no server', 'Write it like --against=db2:3306.');
   const layers = new Layers('versus', [], warnings);
   const protocol = settings.protocol === 'tcp' ? settings.protocol : undefined;
   Object.assign(layers.values, settings, { hosts: undefined, hostNames: undefined, protocol, demo: false });

@@ -11,6 +11,9 @@ test('what a drill lacks is named before anything is sent', async () => {
     [['--read-connections=3'], /no second pool\n.*--read-host/],
     [['--demo=failure'], /Write failover, on or off/],
     [['sweep', '--connections=1,2', '--demo=failover'], /only a run can stage a failover/],
+    [['versus', '--against='], /--against/],
+    [['versus', '--against=db:port'], /--against.*not an address/],
+    [['versus', '--writes'], /only with --against/],
     [['mark'], /needs its text/],
     [['mark', 'promoted', 'db2'], /in quotes/],
   ];

@@ -60,7 +60,7 @@ test('a report says what the run said, as text, JSON, CSV and a page, and names 
   assert.match(await page.textContent('main > :first-child'), /^Failed: the run missed errors=0.*errors=0MISSED/s);
   const scripts = page.locator('section', { has: page.getByRole('heading', { name: 'Scripts', exact: true }) });
   await scripts.getByRole('button', { name: 'ok' }).click();
-  assert.deepEqual(await scripts.locator('td:first-child').allTextContents(), ['a.sql', '=1+1<i>.sql']);
+  assert.deepEqual(await scripts.locator('td:first-child summary').allTextContents(), ['a.sql', '=1+1<i>.sql']);
   assert.deepEqual([await page.locator('main b, main i').count(), page.faults, page.asked.length], [0, [], 1]);
 });
 

@@ -10,12 +10,12 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { ROOT, tool } from '../../../scripts/tools.js';
-import { BIN, isolated } from '../../support/connsim.js';
-import { Program } from '../../support/program.js';
-import { folder, writeFiles } from '../../support/scratch.js';
-import { PASSWORD, Server } from '../../support/server.js';
-import { startReplicated } from '../../support/topologies.js';
+import { ROOT, tool } from '../../scripts/tools.js';
+import { BIN, isolated } from '../support/connsim.js';
+import { Program } from '../support/program.js';
+import { folder, writeFiles } from '../support/scratch.js';
+import { PASSWORD, Server } from '../support/server.js';
+import { startReplicated } from '../support/topologies.js';
 
 /** What a page may call beside connsim. None of these can reach another machine. */
 const TOOLS = ['cat', 'cp', 'grep', 'head', 'ls', 'mkdir', 'sleep', 'tail'];

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { connsim, finishRun, sample, startRun } from '../../support/connsim.js';
-import { onBothServers } from '../../support/server.js';
+import { connsim, finishRun, sample, startRun } from '../support/connsim.js';
+import { onBothServers } from '../support/server.js';
 
 const TWO = { 'a.sql': 'INSERT INTO a VALUES (1)', 'b.sql': 'INSERT INTO b VALUES (1)' };
 const TROUBLE_MS = 3000;

@@ -157,8 +157,8 @@ const ROWS = {
       'percentunit',
       'Above 0, the database had stopped doing reads or writes, or in a brown-out a part of them.',
       {
-        'brown-out': `max(${rate('brownout_seconds_total')})`,
         '{{kind}}': `max by (kind) (${rate('outage_kind_seconds_total')})`,
+        'brown-out': `max(${rate('brownout_seconds_total')})`,
       },
     ),
   ],

@@ -116,8 +116,9 @@ describe('three shards of one load through an outage, scraped by Prometheus', ()
   });
 
   test('the annotation marks the outage, and not the rest of the run', async () => {
-    const [{ expr }, ...others] = dashboard.annotations.list;
+    const [{ expr }, brownouts, ...others] = dashboard.annotations.list;
     assert.deepEqual(others, []);
+    assert.equal((await overTime(brownouts.expr.replace('> 0', '>= 0'))).length, 1);
     const [marked] = await overTime(expr);
     const [seen] = await overTime('count(last_over_time(connsim_run_info[1s]))');
     assert.ok(marked.values.length > 0 && marked.values.length < seen.values.length);

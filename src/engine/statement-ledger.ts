@@ -3,7 +3,6 @@ import type { ReplyReader } from '../db/wire/reply-reader.js';
 import { captionOf } from '../sql/caption.js';
 import { observe } from '../stats/histogram.js';
 import {
-  MAX_COUNTED,
   OTHER_STATEMENTS,
   type StatementName,
   type Statements,
@@ -15,6 +14,12 @@ import type { Query, Script } from '../workload/script.js';
 /** So many of the texts that JavaScript scripts send are remembered with their captions, if they are short. */
 const REMEMBERED = { texts: 1000, length: 2000 };
 
+/**
+ * So many statements are counted apart as they first come, and so many more if they are this much slower than those in
+ * `other`. To sum up thousands each second would hold up the scripts.
+ */
+const APART = { first: 1000, slow: 1000, times: 10 };
+
 /** What is sent: a statement of a SQL script, or the text that JavaScript gave. */
 export type Sent = Query | string;
 
@@ -22,11 +27,13 @@ export type Sent = Query | string;
 export class StatementLedger {
   private all: Statements = new Map();
   private readonly open = new Map<Query, StatementTally>();
+  private readonly apart = new Set<string>();
+  private readonly others = { count: 0, ms: 0 };
   private readonly captions = new Map<string, string>();
 
   /** With no reply, the statement has failed. */
   enter(script: Script, sent: Sent, ms: number, reply: ReplyReader | undefined): void {
-    const tally = (typeof sent !== 'string' && this.open.get(sent)) || this.find(script, sent);
+    const tally = (typeof sent !== 'string' && this.open.get(sent)) || this.find(script, sent, ms);
     tally.count++;
     tally.ms += ms;
     if (!reply) {
@@ -51,10 +58,20 @@ export class StatementLedger {
     return all;
   }
 
-  private find(script: Script, sent: Sent): StatementTally {
-    if (this.all.size >= MAX_COUNTED) return statementOf(this.all, OTHER_STATEMENTS);
-    if (typeof sent === 'string')
-      return statementOf(this.all, { script: script.name, line: null, sql: this.shapeOf(sent) });
+  private isApart(name: string, ms: number): boolean {
+    const { apart, others } = this;
+    const isSlow = others.count > 0 && ms > (APART.times * others.ms) / others.count;
+    if (apart.size < APART.first + (isSlow ? APART.slow : 0)) apart.add(name);
+    if (apart.has(name)) return true;
+    others.count++;
+    others.ms += ms;
+    return false;
+  }
+
+  private find(script: Script, sent: Sent, ms: number): StatementTally {
+    const place = typeof sent === 'string' ? this.shapeOf(sent) : `${sent.line} ${sent.sourced?.line}`;
+    if (!this.isApart(`${script.name}:${place}`, ms)) return statementOf(this.all, OTHER_STATEMENTS);
+    if (typeof sent === 'string') return statementOf(this.all, { script: script.name, line: null, sql: place });
     const tally = statementOf(this.all, nameIn(script, sent));
     this.open.set(sent, tally);
     return tally;

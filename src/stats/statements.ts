@@ -3,8 +3,8 @@ import { OTHER } from './labels.js';
 
 /** The most that a summary lists by name. */
 export const MAX_LISTED = 500;
-/** The most that are counted apart. Past that, the lighter half becomes `other`. */
-export const MAX_COUNTED = 5000;
+/** The most that a sum of shards keeps apart. Past that, the lighter half becomes `other`. */
+const MAX_COUNTED = 5000;
 
 /** Which statement it is. */
 export interface StatementName {

@@ -121,19 +121,20 @@ test('with 200 scripts, the terminal gets the verdict first and 40 lines at most
   assert.ok(all.split('\n').length <= 40 && /And \d+ more, which --full lists/.test(all), all);
 });
 
-test('the 500 heaviest statements are listed, and the rest are summed as other', () => {
+test('the 500 heaviest statements are listed, a slow one among thousands too, and the rest are summed as other', () => {
   const ledger = new StatementLedger();
   const total = emptyInterval(0);
   for (let at = 1; at <= 12_000; at++) {
-    ledger.enter({ name: 'a.sql', encoding: 'utf8' }, { line: at, sql: 'DO 1' }, at, undefined);
+    const ms = at === 11_111 ? 5000 : Math.min(at, 1000) / 100;
+    ledger.enter({ name: 'a.sql', encoding: 'utf8' }, { line: at, sql: 'DO 1' }, ms, undefined);
     if (at % 1000 === 0) append(total, { ...emptyInterval(0), byStatement: ledger.take() });
   }
   const listed = heaviest(total.byStatement);
   assert.deepEqual(
-    [listed.length, listed[0].line, listed[499].line, listed[500].script, listed[500].count],
-    [501, 12_000, 11_501, 'other', 11_500],
+    [listed.length, listed[0].line, listed[1].line, listed[500].script, listed[500].count],
+    [501, 11_111, 1000, 'other', 11_500],
   );
-  assert.ok(total.byStatement.size <= 5000);
+  assert.equal(total.byStatement.size, 1002);
 });
 
 test("statements add less than half to a long run's record", (t) => {

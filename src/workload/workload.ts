@@ -72,10 +72,11 @@ export async function loadWorkload(choice: WorkloadChoice): Promise<Workload> {
 }
 
 function miscounted({ path: where, stage, counted }: Script, scripts: Script[]): Problem[] {
-  if (counted && stage !== 'verify')
+  if (!counted) return [];
+  if (stage !== 'verify')
     return [{ where, message: 'ok() is known only at the end of a run', hint: 'Add -- connsim: stage verify.' }];
   const names = scripts.filter((script) => !script.stage).map(({ name }) => name);
-  return [...(counted ?? [])]
+  return [...counted]
     .filter((name) => !names.includes(name))
     .map((name) => ({
       where,

@@ -9,6 +9,8 @@ const SETTLED_MS = 600_000;
 type Span = { startMs: number; endMs: number };
 
 const lengthOf = ({ startMs, endMs }: Span): number => endMs - startMs;
+const msFrom = (fromMs: number, spans: Span[]): number =>
+  spans.reduce((sum, { startMs, endMs }) => sum + Math.max(0, endMs - Math.max(fromMs, startMs)), 0);
 const least = (parts: Outage[], time: (part: Outage) => number): number =>
   parts.reduce((found, part) => Math.min(found, time(part)), Number.POSITIVE_INFINITY);
 const most = (parts: Outage[], time: (part: Outage) => number): number => -least(parts, (part) => -time(part));
@@ -60,8 +62,7 @@ export function joinOutages(reports: Iterable<Outage>): Outage[] {
 /** The time that an interval's listed outages take within it. A list that has overflowed gives way to the count. */
 export function outageMsOf({ outages, outageMs, startMs }: Interval): number {
   if (outages.size >= MAX_OUTAGES) return outageMs;
-  const inside = (outage: Outage): number => Math.max(0, outage.endMs - Math.max(startMs, outage.startMs));
-  return joinOutages(outages.values()).reduce((sum, outage) => sum + inside(outage), 0);
+  return msFrom(startMs, joinOutages(outages.values()));
 }
 
 /** In order of time, with what several scripts and shards saw as one, and without the time that was an outage. */
@@ -85,8 +86,7 @@ export function joinBrownouts({ brownouts, outages }: Pick<Interval, 'brownouts'
 
 /** The time that an interval's brown-outs take within it. */
 export function brownoutMsOf(interval: Interval): number {
-  const inside = ({ startMs, endMs }: Span): number => Math.max(0, endMs - Math.max(interval.startMs, startMs));
-  return joinBrownouts(interval).reduce((sum, brownout) => sum + inside(brownout), 0);
+  return msFrom(interval.startMs, joinBrownouts(interval));
 }
 
 /** Counts the time in outages as reports arrive. Each moment counts once, whoever reports it and however late. */

@@ -30,7 +30,7 @@ function remarksOn({ sql, count, errors, rows, changed_rows, no_index, warnings 
 }
 
 /** `all` is what the shares are of. */
-export function statementsTable(shown: StatementSummary[], all: StatementSummary[], longestSql?: number): Table {
+function statementsTable(shown: StatementSummary[], all: StatementSummary[], longestSql?: number): Table {
   const seconds = all.reduce((sum, one) => sum + one.seconds, 0);
   return {
     header: ['statement', 'of the time', 'runs', 'p50', 'p99', 'remark', 'SQL'],

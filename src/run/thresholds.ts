@@ -1,6 +1,7 @@
 import { lengthMs } from '../engine/schedule.js';
 import { isLost, type Threshold } from '../results/thresholds.js';
 import { Labels } from '../stats/labels.js';
+import { nameOf } from '../stats/statements.js';
 import { toBeCounted, type Workload } from '../workload/workload.js';
 import type { Run } from './run.js';
 
@@ -9,7 +10,9 @@ export function scriptLabels(workload: Workload): string[] {
   const scripts = toBeCounted(workload);
   const statements = scripts.flatMap(({ name, steps }) =>
     steps.flatMap((step) =>
-      step.kind === 'query' ? [`${step.sourced?.file ?? name}:${step.sourced?.line ?? step.line}`] : [],
+      step.kind === 'query'
+        ? [nameOf({ script: step.sourced?.file ?? name, line: step.sourced?.line ?? step.line })]
+        : [],
     ),
   );
   return [...new Labels().add(scripts).all(), ...statements];

@@ -7,6 +7,7 @@ import { isConnectionLimit, type SqlError } from '../wire/errors.js';
 import { endpointsOf } from './endpoints.js';
 import { runPasswordCommand } from './password-command.js';
 import { Servers } from './servers.js';
+import { isPinned } from './tls.js';
 
 const NO_SERVER =
   'Start the server, or name it with --host, --port or --socket. To try connsim without one, use --demo.';
@@ -50,12 +51,12 @@ export function describeServers(settings: Settings): string {
 
 /** Why no connection could be opened, and what to do. */
 export function cannotConnect(settings: Settings, error: SqlError): Failure {
-  const isPinned = error.code === 'certificate' && Boolean(settings.sslFp || settings.sslFplist);
-  const remedy = isPinned
-    ? "If that fingerprint is the server's own, give it in --ssl-fp."
-    : isConnectionLimit(error)
-      ? "The server is full: raise max_connections, or the account's max_user_connections."
-      : (REMEDIES[error.code] ?? (error.fromServer && !error.showsServer ? NO_BACKEND : ANYTHING_ELSE));
+  const remedy =
+    error.code === 'certificate' && isPinned(settings)
+      ? "If that fingerprint is the server's own, give it in --ssl-fp."
+      : isConnectionLimit(error)
+        ? "The server is full: raise max_connections, or the account's max_user_connections."
+        : (REMEDIES[error.code] ?? (error.fromServer && !error.showsServer ? NO_BACKEND : ANYTHING_ELSE));
   const what = remedy === NO_PRIMARY ? 'no host may take writes' : `cannot connect to ${describeServers(settings)}`;
   return cannotRun(`${what}: ${error.describe()}`, remedy);
 }

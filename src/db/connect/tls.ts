@@ -13,14 +13,18 @@ import { SqlError } from '../wire/errors.js';
 
 type Mode = NonNullable<Settings['sslMode']>;
 
+/** Whether the server's certificate is trusted by its fingerprint. */
+export function isPinned({ sslFp, sslFplist }: Settings): boolean {
+  return Boolean(sslFp || sslFplist);
+}
+
 export function tlsMode(settings: Settings): Mode {
-  const isPinned = Boolean(settings.sslFp || settings.sslFplist);
-  if (settings.sslMode) return isPinned && settings.sslMode === 'preferred' ? 'required' : settings.sslMode;
+  if (settings.sslMode) return isPinned(settings) && settings.sslMode === 'preferred' ? 'required' : settings.sslMode;
   if (settings.ssl === false) return 'disabled';
   if (settings.sslVerifyServerCert) return 'verify_identity';
   const hasAuthority = Boolean(settings.sslCa || settings.sslCapath);
   if (hasAuthority && settings.sslVerifyServerCert === undefined) return 'verify_ca';
-  return settings.ssl || isPinned || hasAuthority || settings.sslCert ? 'required' : 'preferred';
+  return settings.ssl || isPinned(settings) || hasAuthority || settings.sslCert ? 'required' : 'preferred';
 }
 
 /** The TLS settings of all connections. Its files are read once; a faulty one throws a `Failure`. */
@@ -31,7 +35,7 @@ export class Tls {
 
   constructor(private readonly settings: Settings) {
     this.mode = tlsMode(settings);
-    if (this.mode === 'disabled' && (settings.sslFp || settings.sslFplist))
+    if (this.mode === 'disabled' && isPinned(settings))
       throw badInput(
         'a fingerprint cannot be checked without TLS',
         'Leave out --skip-ssl and --ssl-mode=disabled, or the fingerprint.',

@@ -12,7 +12,7 @@ export interface Sessions {
   idle: Connection[];
 }
 
-export const NO_SESSIONS: Sessions = { waits: [], locked: false, held: false, idle: [] };
+const NO_SESSIONS: Sessions = { waits: [], locked: false, held: false, idle: [] };
 
 /** Rejects with a `SqlError`. */
 export async function askSessions(connection: Connection, unanswered: Connection[]): Promise<Sessions> {

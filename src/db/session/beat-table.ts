@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { SqlError } from '../wire/errors.js';
 import type { Connection } from './connection.js';
+import { isDirect, placeOf } from './identity.js';
 
 export const BEAT_TABLE = 'connsim_heartbeat';
 const NO_TABLE = '1146';
@@ -8,10 +9,8 @@ const CREATE = `CREATE TABLE IF NOT EXISTS ${BEAT_TABLE} (
   run CHAR(36) CHARACTER SET ascii NOT NULL, stint BIGINT NOT NULL, beat BIGINT NOT NULL, PRIMARY KEY (run, stint)
 ) ENGINE=InnoDB COMMENT='Beats of connsim --heartbeat. Safe to drop while no run is live.'`;
 
-/** Unknown behind a proxy, which may send each statement to another server. */
-function serverOf({ identity, tag }: Connection): string | undefined {
-  return tag === undefined ? identity?.server : undefined;
-}
+const serverOf = (connection: Connection): string | undefined =>
+  isDirect(connection) ? placeOf(connection) : undefined;
 
 /**
  * One run's rows in the heartbeat's table. A series is an unbroken run of beats. Its row, whose column `stint` has its number, holds the number of the

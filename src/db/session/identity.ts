@@ -46,9 +46,14 @@ export async function onWriter<T>(connection: Connection, question: () => Promis
   return question().finally(() => request('ROLLBACK'));
 }
 
-/** The same, with no transaction where the connection is known to lead straight to its server. */
+/** Whether a connection is known to lead straight to its server. A proxy may send each statement to another. */
+export function isDirect({ identity, tag }: Connection): boolean {
+  return identity !== undefined && tag === undefined;
+}
+
+/** `onWriter`, with no transaction where the connection is known to lead straight to its server. */
 export function onWriterBehindProxy<T>(connection: Connection, question: () => Promise<T>): Promise<T> {
-  return connection.identity && connection.tag === undefined ? question() : onWriter(connection, question);
+  return isDirect(connection) ? question() : onWriter(connection, question);
 }
 
 /** Tells one server from another, also behind one address. */

@@ -1,5 +1,5 @@
 import { setFlagsFromString } from 'node:v8';
-import type { Invocation } from '../config/settings.js';
+import type { Invocation, Settings } from '../config/settings.js';
 import type { Terminal } from '../output/terminal.js';
 import { presentResult } from '../page/present.js';
 import { LiveRun } from '../run/live-run.js';
@@ -9,6 +9,20 @@ import type { Workload } from '../workload/workload.js';
 import { exitCodeOf } from './exit-codes.js';
 import { handleSignals } from './signals.js';
 import { withServer } from './target.js';
+
+const FULL_SPEED_QPM = 1_000_000;
+
+/** Not before the start, since the code that only starts a run is not worth compiling. */
+function tuneV8({ unpaced, qpmHigh }: Settings): void {
+  // At a low rate the code that sends a script never gets hot, and would stay with the interpreter.
+  setFlagsFromString('--always-sparkplug');
+  // Below full speed the rest is not worth its memory, nor the lag of longer compiles.
+  if (!unpaced && qpmHigh < FULL_SPEED_QPM) return;
+  // From a reply to the next statement is a long chain of small calls, which V8's own budget cuts into many pieces.
+  setFlagsFromString('--max-inlined-bytecode-size=900 --max-inlined-bytecode-size-cumulative=3000');
+  // The young generation, which bin/connsim.js keeps small, would be collected before a large pool's scripts end.
+  setFlagsFromString('--semi-space-growth-factor=2');
+}
 
 /** A whole run, in the foreground or as the daemon. Resolves to the exit code. */
 export function performRun(
@@ -22,8 +36,7 @@ export function performRun(
     await prepareDemo(settings, workload, terminal);
     const live = new LiveRun(settings, workload, { terminal, handleSignals, checkTables, verify });
     attend?.(live.run);
-    // At a low rate the code that sends a script never gets hot, and would stay with the interpreter.
-    live.run.once('starting', () => setFlagsFromString('--always-sparkplug'));
+    live.run.once('starting', () => tuneV8(settings));
     try {
       const result = await live.perform(onReady);
       await presentResult(result, settings, terminal);

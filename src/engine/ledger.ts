@@ -1,5 +1,5 @@
 import type { Passage, Track } from '../pace/track.js';
-import { observe } from '../stats/histogram.js';
+import { bucketOf, observe } from '../stats/histogram.js';
 import { hostOf } from '../stats/hosts.js';
 import { addError, emptyInterval, type Interval, type Outcome, tallyOf } from '../stats/interval.js';
 import { Labels } from '../stats/labels.js';
@@ -35,12 +35,13 @@ export class Ledger {
     tally.selects += selects;
     tally.found += found;
     hostOf(this.interval.hosts, connection.endpoint.name).ok++;
-    observe(tally.latency, nowMs - dueMs);
-    observe(tally.service, nowMs - startMs);
+    const bucket = bucketOf(nowMs - dueMs);
+    observe(tally.latency, nowMs - dueMs, bucket);
+    observe(tally.service, nowMs - startMs, startMs === dueMs ? bucket : bucketOf(nowMs - startMs));
     if (!phase) return;
     const ofPhase = phaseOf(this.interval.phases, phase);
     ofPhase.ok++;
-    observe(ofPhase.latency, nowMs - dueMs);
+    observe(ofPhase.latency, nowMs - dueMs, bucket);
   }
 
   retried({ script }: Execution): void {

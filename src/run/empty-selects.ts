@@ -10,7 +10,7 @@ const MOST_NAMED = 5;
 
 /** Looking for rows that are not there is cheap, so such a load flatters the server. */
 export function emptySelects({ scripts }: Interval, workload: Workload, when: keyof typeof ENOUGH): Problem[] {
-  const expected = new Set(workload.scripts.flatMap(({ name, mayFindNothing }) => (mayFindNothing ? name : [])));
+  const expected = new Set(workload.scripts.filter(({ mayFindNothing }) => mayFindNothing).map(({ name }) => name));
   return [...scripts]
     .filter(
       ([script, { selects, found }]) =>

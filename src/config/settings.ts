@@ -5,6 +5,7 @@ import { lengthOf, type Points } from '../base/points.js';
 import { badInput, didYouMean, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
 import { contradictions, heartbeatProblems } from './contradictions.js';
 import { readCurve } from './curve.js';
+import { defaultRunDir } from './default-run-dir.js';
 import { type Assignment, type Flags, readFlags } from './flags.js';
 import { HTTP_PORT } from './kinds.js';
 import { readLoginPath } from './login-path.js';
@@ -266,7 +267,7 @@ function derive(
     shard,
     seed: values.seed || seed || String(randomInt(1, 1e9)),
     // Tasks that a scheduler puts on one machine each need a directory and a port.
-    runDir: resolve(values.runDir ?? join(tmpdir(), `conn_pool_sim${neighbour ? `-${neighbour}` : ''}`)),
+    runDir: resolve(values.runDir ?? defaultRunDir(join(tmpdir(), `conn_pool_sim${neighbour ? `-${neighbour}` : ''}`))),
     listen: given.has('listen') ? values.listen : { host: '127.0.0.1', port: HTTP_PORT + neighbour },
     protocol: flagged.has('protocol') || remote ? values.protocol : (implied ?? values.protocol),
     workload: flagged.has('sqlDir') && !flagged.has('workload') ? undefined : values.workload,

@@ -8,7 +8,7 @@ const EXTRA_PLACES = ['/usr/sbin', '/usr/libexec', '/usr/local/sbin', '/usr/loca
 
 /** Where `npm run demo` and `npm test` put servers in a clone. */
 const UNPACKED = ['.tools/mariadb/bin', '.tools/mysql/bin'];
-const WITHOUT_ROOT = 'micromamba create -p ~/mysql -c conda-forge mysql-server, and put ~/mysql/bin on the PATH';
+const WITHOUT_ROOT = 'micromamba create -p ~/mysql -c conda-forge mysql-server && export PATH=~/mysql/bin:$PATH';
 
 /** An installed server: the commands that make a data directory and that serve it, less the options common to both. */
 export interface ServerPrograms {

@@ -146,7 +146,7 @@ export class RunDir {
     if (stat && !stat.isDirectory()) throw this.refusal('it is not a directory');
     if (stat && process.getuid && stat.uid !== process.getuid()) {
       const hint = `Name one of your own with --run-dir, such as a new one inside it: ${join(this.path, 'connsim')}`;
-      throw this.refusal('another user owns it', stat.uid === 0 ? hint : undefined);
+      throw this.refusal('another user owns it', stat.mode & 0o022 ? hint : undefined);
     }
     return stat !== undefined;
   }

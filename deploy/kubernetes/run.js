@@ -3,7 +3,16 @@
 import { spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync, mkdtempSync, readdirSync, realpathSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  realpathSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join, relative, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -54,6 +63,9 @@ async function render(directory, job) {
   process.once('exit', () => rmSync(overlay, { recursive: true, force: true }));
   // A key can hold no folder, so the volume gives each file its path.
   const items = files.map((path, at) => ({ key: `file-${at}`, path: relative(sql, path) }));
+  // Kustomize takes no path with a `=` in it.
+  for (const [at, path] of files.entries()) symlinkSync(path, join(overlay, items[at].key));
+  symlinkSync(options, join(overlay, 'simulator.cnf'));
   const patch = [
     { op: 'replace', path: '/metadata/name', value: job },
     { op: 'add', path: '/spec/template/spec/volumes/0/configMap/items', value: items },
@@ -61,11 +73,9 @@ async function render(directory, job) {
   const labelled = { options: { labels: { 'app.kubernetes.io/name': 'connsim' } } };
   const kustomization = {
     resources: [relative(overlay, dirname(fileURLToPath(import.meta.url)))],
-    configMapGenerator: [
-      { name: 'connsim-sql', files: files.map((path, at) => `${items[at].key}=${path}`), ...labelled },
-    ],
+    configMapGenerator: [{ name: 'connsim-sql', files: items.map(({ key }) => key), ...labelled }],
     // An option file may hold a password.
-    secretGenerator: [{ name: 'connsim-options', files: [options], ...labelled }],
+    secretGenerator: [{ name: 'connsim-options', files: ['simulator.cnf'], ...labelled }],
     patches: [{ target: { kind: 'Job' }, patch: JSON.stringify(patch), options: { allowNameChange: true } }],
   };
   writeFileSync(join(overlay, 'kustomization.yaml'), JSON.stringify(kustomization));
@@ -114,12 +124,24 @@ async function follow(job, limitMs) {
   }
 }
 
-async function explainFailure(job) {
+/** Tells each cause once, with the user's own paths. */
+async function explainFailure(job, directory) {
+  const podsByCause = new Map();
   for (const { metadata, status } of await podsOf(job)) {
     if (status.phase !== 'Failed') continue;
     const { stdout } = await kubectl(['logs', '--tail=4', metadata.name]);
     const why = status.message ?? status.containerStatuses?.[0]?.state.terminated?.reason;
-    console.error(`${metadata.name} failed (${why}):\n${stdout.trimEnd().replace(/^/gm, '  ')}`);
+    const log = stdout.trimEnd().replaceAll('options/simulator.cnf', join(directory, 'simulator.cnf'));
+    const cause = `(${why}):\n${log.replace(/^/gm, '  ')}`;
+    // Each pod has an address of its own, and logs its own times.
+    const key = cause.replace(/\d+/g, '');
+    if (!podsByCause.has(key)) podsByCause.set(key, { cause, names: [] });
+    podsByCause.get(key).names.push(metadata.name);
+  }
+  for (const { cause, names } of podsByCause.values()) {
+    console.error(`${names.join(', ')} failed ${cause}`);
+    if (/error 1045/.test(cause))
+      console.error('  With no password in simulator.cnf, the pods use that of the Secret connsim.');
   }
 }
 
@@ -137,13 +159,15 @@ process.once('SIGINT', async () => {
 });
 const waitSeconds = spec.template.spec.containers[0].env.find(({ name }) => name === 'CONNSIM_WAIT_SECONDS').value;
 const succeeded = await follow(job, (Number(waitSeconds) + 30) * 1000);
-if (!succeeded) await explainFailure(job);
+if (!succeeded) await explainFailure(job, directory);
 
 await needed(['wait', '--for=condition=Ready', '--timeout=2m', `pod/${CONSOLE}`]);
 const records = `/records/${metadata.uid}`;
-const inConsole = (script, options) => kubectl(['exec', CONSOLE, '--', 'sh', '-c', script], options);
+const inConsole = (script) => kubectl(['exec', CONSOLE, '--', 'sh', '-c', script]);
 if ((await inConsole(`ls ${records}/shard-*`)).code !== 0) giveUp('no shard has sent any load');
-const { code } = await inConsole(`connsim merge ${records}/shard-* --out=${records}/whole.jsonl`, { shown: true });
+const { code, stdout, stderr } = await inConsole(`connsim merge ${records}/shard-* --out=${records}/whole.jsonl`);
+process.stderr.write(stderr.replace(/^command terminated with exit code \d+\n/m, ''));
+process.stdout.write(stdout);
 console.error(`To fetch the record: kubectl cp ${CONSOLE}:${records}/whole.jsonl whole.jsonl`);
 if (!succeeded && code === 0) giveUp('a shard failed or was evicted, so the load was not whole');
-process.exit(code);
+process.exitCode = code;

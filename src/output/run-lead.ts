@@ -16,7 +16,7 @@ export function describeExtent({
   const together =
     together_seconds === 0
       ? 'The shards never ran together, so the rate is that over all of their time.'
-      : `All shards ran together for ${formatSeconds(together_seconds ?? 0)} of ${formatSeconds(measured_seconds)}, and the rate is that of this time.`;
+      : `The shards ran together for ${formatSeconds(together_seconds ?? 0)} of ${formatSeconds(measured_seconds)}, and the rate is that of this time.`;
   return [
     ...(typeof share === 'number' && share < 0.999
       ? [`The run ended early, after ${formatPercent(Math.floor(share * 1000) / 1000)} of ${plan}.`]

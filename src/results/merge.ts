@@ -46,7 +46,7 @@ function surveyShards(runs: Placed[]): { lacking: string[]; remarks: string[] } 
     const [ours, theirs] = [loadOf(first.header), loadOf(run.header)];
     const name = Object.keys(ours).find((key) => ours[key] !== theirs[key]);
     if (name) {
-      const message = `${first.path} and ${run.path} are records of different loads: their ${name} is ${ours[name]} and ${theirs[name]}`;
+      const message = `${first.path} and ${run.path} are records of different loads: one has ${name} ${ours[name] ?? 'unset'}, the other ${theirs[name] ?? 'unset'}`;
       throw badInput(message, 'To set two loads side by side, use connsim compare.');
     }
   }

@@ -50,7 +50,7 @@ async function start(mark, ...options) {
   const lines = [`host=${address}`, `port=${server.port}`, 'user=app', 'database=test', 'qpm_low=1200', ...options];
   writeFiles(join(cwd, 'my-load'), {
     'simulator.cnf': ['[connsim]', ...lines].join('\n'),
-    'sql/in a folder/write.sql': `INSERT INTO marks VALUES ('${mark}', UNIX_TIMESTAMP(SYSDATE(6)))`,
+    'sql/in a folder/rows=1.sql': `INSERT INTO marks VALUES ('${mark}', UNIX_TIMESTAMP(SYSDATE(6)))`,
   });
   return bash(`exec ${runCommand}`);
 }
@@ -96,10 +96,18 @@ test('a rerun sends the new SQL from the new number of shards, and a missed thre
   const { code, output } = await (await start('new', 'minutes=0.05', 'threshold=ok>60')).ended;
   assert.equal(code, 3, output);
   assert.match(output, /with 2 shards/);
+  assert.doesNotMatch(output, /command terminated/);
   assert.deepEqual(
     (await rows()).map(({ mark, n }) => [mark, n]),
     [['new', 60]],
   );
+});
+
+test('a wrong password is told once, with where the pods get theirs', async (t) => {
+  const { code, output } = await (await start('denied', 'password=wrong')).ended;
+  t.diagnostic(output);
+  assert.deepEqual([code, output.match(/Access denied/g).length], [1, 1], output);
+  assert.match(output, /the Secret connsim/);
 });
 
 test('an evicted pod fails the Job, and no threshold passes', async () => {

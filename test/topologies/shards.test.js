@@ -158,6 +158,6 @@ test('merge refuses shards on different databases, and passes nothing if one was
     await merged(1, [], [0, 1]),
   ];
   assert.deepEqual([apart.code, early.code, together.code], [2, 3, 0]);
-  assert.match(apart.stderr, /their database is test and other/);
+  assert.match(apart.stderr, /one has database test, the other other/);
   assert.match(early.stdout, /MISSED: 0, but shard 0\/2 was stopped at 0:0\d, before the others/);
 });

@@ -13,7 +13,10 @@ export const merge: Command = async (invocation, terminal) => {
   for (const operand of operands) for (const path of await findRuns(operand)) runs.push(await readRun(path));
   const [first, ...others] = runs;
   if (!first || !out)
-    throw badInput('connsim merge needs records and --out', 'Write: connsim merge shard-*.jsonl --out=whole.jsonl');
+    throw badInput(
+      first ? 'merge needs --out, for the merged record' : 'merge needs the records of the shards',
+      'Write: connsim merge shard-*.jsonl --out=whole.jsonl',
+    );
   await planOutput(settings, terminal);
   const label = flagged.has('label') ? settings.label : undefined;
   const plan = { out, label, thresholds: thresholdsFor(invocation, first) };

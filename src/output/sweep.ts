@@ -1,6 +1,5 @@
 import { oneLine } from '../base/problem.js';
 import { formatNumber, formatSeconds, plural } from '../base/units.js';
-import type { Bracket } from '../results/search.js';
 import { mapRange } from '../results/statistics.js';
 import type { StepResult, Sweep, Swept } from '../results/sweep.js';
 import type { CsvRow } from './csv.js';
@@ -93,8 +92,8 @@ function sweepCsv(steps: StepResult[]): CsvRow[] {
   );
 }
 
-function describeCause({ swept, steps, search }: Sweep): string {
-  const failed = steps.find((step) => step[swept] === search?.bracket.fails);
+function describeCause({ swept, steps, bracket, search }: Sweep): string {
+  const failed = steps.find((step) => step[swept] === bracket.fails);
   const error = failed?.top_error;
   if (!failed || !search?.gaveWay)
     return error ? ` Scripts fail in every step, most with error ${error.code}: ${oneLine(error.message)}` : '';
@@ -119,12 +118,6 @@ function sweepSentence({ best, swept, missing, search }: Sweep, thresholds: stri
     : `The smallest pool that ${goal} is ${plural(best.connections, 'connection')}.`;
 }
 
-function listedBracket({ swept, steps, best, missing }: Sweep): Bracket {
-  const easiestFirst = swept === 'qpm' ? steps : steps.toReversed();
-  const next = missing ? undefined : easiestFirst[best ? easiestFirst.indexOf(best) + 1 : 0];
-  return { passes: best?.[swept] ?? null, fails: next?.meets === false ? next[swept] : null };
-}
-
 export function sweepAnswer(sweep: Sweep, thresholds: string[]): Answer {
   const { swept, steps, best, runs, missing, search } = sweep;
   const sentence = sweepSentence(sweep, thresholds) + (missing ? '' : describeCause(sweep));
@@ -146,7 +139,7 @@ export function sweepAnswer(sweep: Sweep, thresholds: string[]): Answer {
       swept,
       steps: shown,
       best: best?.[swept] ?? null,
-      bracket: search?.bracket ?? listedBracket(sweep),
+      bracket: sweep.bracket,
       gave_way: search?.gaveWay,
       missing: missing ?? null,
       conclusion: sentence,

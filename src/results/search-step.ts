@@ -3,7 +3,7 @@ import { formatNumber } from '../base/units.js';
 import { quantileMs } from '../stats/histogram.js';
 import { ended, type Interval, overall } from '../stats/interval.js';
 import { type Axis, bracketOf, leadOf, type Tried } from './search.js';
-import { limitOf } from './summary.js';
+import { limitOf, ranLate } from './summary.js';
 import { faultOf, type GaveWay, MOST_LOST, type Step, type StepResult, type Sweep, stepResult } from './sweep.js';
 import { isLost, samplesFor, type Threshold } from './thresholds.js';
 
@@ -48,7 +48,7 @@ export function judgeProbe(
   thresholds: Threshold[],
   knownFault: string | undefined,
 ): Probe {
-  const late = (quantileMs(measured.lag, 0.5) ?? 0) > 100 ? 'it did not keep up' : undefined;
+  const late = ranLate(measured) ? 'it did not keep up' : undefined;
   const fault = knownFault ?? late ?? (measured.scheduled > 0 ? faultOf(measured, thresholds) : undefined);
   const verdicts = stepResult(step, [measured], thresholds).thresholds;
   const missed = verdicts.some(({ passed, missing }, at) => {
@@ -156,6 +156,7 @@ export function searchVerdict(
     best: missing ? undefined : passing,
     missing,
     runs: { done: probes.length, planned: probes.length },
-    search: { bracket, gaveWay: failsAnyway ? null : (cause ?? null) },
+    bracket,
+    search: { gaveWay: failsAnyway ? null : (cause ?? null) },
   };
 }

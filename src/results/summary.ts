@@ -124,6 +124,11 @@ const AFTERMATH_MS = 10_000;
 /** An empty phase that is shorter than this was only touched, at the end of the warm-up. */
 const LEAST_PHASE_MS = 50;
 
+/** Most scripts were taken up well after their due time. */
+export function ranLate({ lag }: Interval): boolean {
+  return (quantileMs(lag, 0.5) ?? 0) > 100;
+}
+
 /** `lastOutage` may be a brown-out. */
 export function limitOf(
   interval: Interval,
@@ -135,7 +140,7 @@ export function limitOf(
   const lengthMs = interval.endMs - interval.startMs;
   const behind = tally.dropped > 0 || interval.waiting > interval.size || (quantileMs(interval.wait, 0.5) ?? 0) > 100;
   if (lengthMs > 500 && interval.workingMs > 0.9 * lengthMs && (behind || unpaced)) return 'connsim';
-  if ((quantileMs(interval.lag, 0.5) ?? 0) > 100) return 'connsim';
+  if (ranLate(interval)) return 'connsim';
   const lately = lastOutage !== undefined && interval.endMs - lastOutage.endMs < AFTERMATH_MS;
   if (behind && (interval.outageMs > 0 || lately)) return 'database';
   if (interval.missed > tally.dropped / 2) return 'connsim';

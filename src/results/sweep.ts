@@ -57,7 +57,8 @@ export interface Sweep {
   /** Why there is no verdict, and how to get one. */
   missing: string | undefined;
   runs: { done: number; planned: number };
-  search?: { bracket: Bracket; gaveWay: GaveWay | null };
+  bracket: Bracket;
+  search?: { gaveWay: GaveWay | null };
 }
 
 /** One after the other on one clock, so that their outages do not overlap. */
@@ -128,25 +129,25 @@ export function sweepVerdict(
   steps: StepResult[],
   swept: Swept,
   { done, planned }: Sweep['runs'],
-): Pick<Sweep, 'best' | 'missing'> {
-  if (done < planned)
-    return { best: undefined, missing: `It was stopped after ${done} of its ${planned} runs. Let it run to its end.` };
+): Pick<Sweep, 'best' | 'missing' | 'bracket'> {
+  const open = (missing: string) => ({ best: undefined, missing, bracket: { passes: null, fails: null } });
+  if (done < planned) return open(`It was stopped after ${done} of its ${planned} runs. Let it run to its end.`);
   const byMerit = swept === 'qpm' ? steps.toReversed() : steps;
   const best = byMerit.find(({ meets }) => meets);
   // A step that has neither met nor missed might have been the answer. One whose scripts were lost has missed.
-  const open = byMerit
-    .slice(0, best && byMerit.indexOf(best))
-    .find(
-      ({ thresholds, failed, unsent }) =>
-        failed + unsent === 0 &&
-        thresholds.some(({ missing }) => missing) &&
-        thresholds.every(({ passed, missing }) => passed || missing),
-    );
-  const why = open?.thresholds.find(({ missing }) => missing)?.missing;
-  return open
-    ? {
-        best: undefined,
-        missing: `The step ${swept}=${open[swept]} has ${open.thresholds.some(({ value }) => value === null) ? 'no' : 'too little'} data. ${why}`,
-      }
-    : { best, missing: undefined };
+  const better = byMerit.slice(0, best && byMerit.indexOf(best));
+  const unsure = better.find(
+    ({ thresholds, failed, unsent }) =>
+      failed + unsent === 0 &&
+      thresholds.some(({ missing }) => missing) &&
+      thresholds.every(({ passed, missing }) => passed || missing),
+  );
+  if (unsure) {
+    const why = unsure.thresholds.find(({ missing }) => missing)?.missing;
+    const amount = unsure.thresholds.some(({ value }) => value === null) ? 'no' : 'too little';
+    return open(`The step ${swept}=${unsure[swept]} has ${amount} data. ${why}`);
+  }
+  const next = better.at(-1);
+  const bracket = { passes: best?.[swept] ?? null, fails: next?.meets === false ? next[swept] : null };
+  return { best, missing: undefined, bracket };
 }

@@ -1,3 +1,4 @@
+import { sumOf } from '../../base/sum.js';
 import { encoded } from '../../sql/literals.js';
 import { autocommitOf, purposeOf } from '../../sql/purpose.js';
 import { identityOf, type Shaped, shapesOf } from '../../sql/shape.js';
@@ -53,13 +54,17 @@ export class Intake {
     const all = [...this.digests.values()].sort((a, b) => b.count - a.count);
     for (const digest of all) this.kinds.set(digest.id, await this.kindOf(digest));
     const where = (test: (kind: Kind) => boolean): Digest[] => all.filter(({ id }) => test(this.kinds.get(id) as Kind));
-    const sum = (digests: Digest[]): number => digests.reduce((total, { count }) => total + count, 0);
+    const countOf = (role: Role): number =>
+      sumOf(
+        where((kind) => kind.role === role),
+        ({ count }) => count,
+      );
     const textOf = (digest: Digest | undefined): string | undefined => this.texts.get(digest?.id ?? '')?.[0];
     const sets = where(({ purpose, role }) => purpose === 'session' && role === 'other');
     this.settings = sets
       .filter(({ count }) => count >= Math.max(LEAST_SETS, (sets[0]?.count ?? 0) / 2))
       .flatMap((digest) => textOf(digest) ?? []);
-    const implicit = sum(where(({ role }) => role === 'begin')) < sum(where(({ role }) => role === 'end')) / 2;
+    const implicit = countOf('begin') < countOf('end') / 2;
     await this.tellStretches(implicit, textOf(where(({ purpose }) => purpose === 'begin')[0]) ?? 'START TRANSACTION');
     for (const digest of all) await this.tellAlone(digest);
   }

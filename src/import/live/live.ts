@@ -1,4 +1,5 @@
 import { badInput } from '../../base/problem.js';
+import { sumOf } from '../../base/sum.js';
 import type { Ask } from '../../schema/catalog.js';
 import { purposeOf } from '../../sql/purpose.js';
 import { describeLeftOut, type ImportChoice, type Imported, Importer } from '../importer.js';
@@ -31,9 +32,6 @@ export interface LiveImport extends Imported {
   };
   scripts: (Imported['scripts'][number] & { values: 'seen' | 'drawn' | 'both' })[];
 }
-
-const sum = <T>(items: Iterable<T>, figure: (item: T) => number): number =>
-  [...items].reduce((total, item) => total + figure(item), 0);
 
 /** Turns what was watched into a workload in a new directory. */
 export async function importWatched(
@@ -84,8 +82,8 @@ export async function importWatched(
   };
 
   const all = {
-    statements: sum(watched.digests, ({ count }) => count),
-    time: sum(watched.digests, ({ picoseconds }) => picoseconds),
+    statements: sumOf(watched.digests, ({ count }) => count),
+    time: sumOf(watched.digests, ({ picoseconds }) => picoseconds),
   };
   const covered = { statements: 0, time: 0 };
   const missing: LiveImport['live']['missing'] = {};
@@ -117,14 +115,14 @@ export async function importWatched(
   }
 
   const statements = Math.round(covered.statements * all.statements);
-  const perStatement = sum(kept, ({ count }) => count) / (statements || 1);
+  const perStatement = sumOf(kept, ({ count }) => count) / (statements || 1);
   const scriptsFor = new Map(watched.digests.map((digest) => [digest.id, coveredShareOf(digest) * perStatement]));
   const imported = await importer.write(directory, kept, ratesOf(watched, scriptsFor));
   const drawn = new Set([...intake.kinds.values()].flatMap((kind) => (kind.drawn ? kind.id : [])));
   const valuesOf = ({ origins }: Tally): 'seen' | 'drawn' | 'both' =>
     !origins.some((id) => drawn.has(id)) ? 'seen' : origins.every((id) => drawn.has(id)) ? 'drawn' : 'both';
   const transactionsIn = (partial: boolean): number =>
-    sum(kept, (tally) =>
+    sumOf(kept, (tally) =>
       intake.partial.has(tally.origins.join()) === partial
         ? tally.count * controlsOf(tally).filter((one) => one === 'end').length
         : 0,
@@ -160,14 +158,14 @@ function wantedShareOf(
   if (lack) return 1;
   if (onlyDatabases && !onlyDatabases.includes(database)) return 0;
   const seen = history.seen.get(id);
-  return onlyUsers ? seen && seen.wanted / sum(seen.users.values(), (count) => count) : 1;
+  return onlyUsers ? seen && seen.wanted / sumOf(seen.users.values(), (count) => count) : 1;
 }
 
 function seenIn({ digests, history }: Watched): Imported['seen'] {
   const [accounts, databases] = [new Map<string, number>(), new Map<string, number>()];
   for (const { id, database, count } of digests) {
     const users = history.seen.get(id)?.users ?? new Map([['', 1]]);
-    const samples = sum(users.values(), (own) => own);
+    const samples = sumOf(users.values(), (own) => own);
     for (const [user, own] of users) accounts.set(user, (accounts.get(user) ?? 0) + (count * own) / samples);
     databases.set(database, (databases.get(database) ?? 0) + count);
   }
@@ -183,7 +181,7 @@ function ratesOf({ periods, seconds }: Watched, scriptsFor: Map<string, number>)
   const rates = new Rates();
   let start = 0;
   for (const period of periods) {
-    const perSecond = sum(period.counts, ([id, count]) => count * (scriptsFor.get(id) ?? 0)) / period.seconds;
+    const perSecond = sumOf(period.counts, ([id, count]) => count * (scriptsFor.get(id) ?? 0)) / period.seconds;
     const end = Math.min(start + period.seconds, Math.floor(seconds));
     for (let at = start; at < end && perSecond > 0; at = Math.floor(at) + 1)
       rates.add(Math.floor(at), perSecond * (Math.min(end, Math.floor(at) + 1) - at));

@@ -1,3 +1,4 @@
+import { sumOf } from '../../base/sum.js';
 import { type Dialect, USUAL } from '../../sql/lex.js';
 import { settingsIn } from '../../sql/settings.js';
 import { detached } from '../logs/lines.js';
@@ -47,11 +48,10 @@ export class SessionStates {
   /** The statements that make the usual state, and how many reads and writes ran in another. */
   usual(): { statements: string[]; others: number } {
     const { untouched } = this;
-    const sum = (counts: number[]): number => counts.reduce((total, count) => total + count, 0);
     const unset =
-      untouched.statements + sum([...this.unsure].map(([user, count]) => (this.usersThatSet.has(user) ? 0 : count)));
+      untouched.statements + sumOf(this.unsure, ([user, count]) => (this.usersThatSet.has(user) ? 0 : count));
     const states = [...this.states.values()].filter((state) => state !== untouched);
-    const set = sum(states.map(({ statements }) => statements));
+    const set = sumOf(states, ({ statements }) => statements);
     const [top] = states.sort((a, b) => b.statements - a.statements);
     if (!top || set === 0 || set < unset) return { statements: [], others: set };
     return { statements: [...top.settings.values()].flat(), others: set + unset - top.statements };

@@ -76,17 +76,17 @@ test("it says what gave way, and connsim's own limit is no answer", () => {
   assert.equal(ending({ waitMs: 90 }).search.gaveWay, 'pool');
   assert.equal(ending({ serviceMs: 30, waitMs: 90 }).search.gaveWay, 'server');
   assert.equal(ending({ serviceMs: 60 }).best.qpm, 1000);
-  const { search: found, best, missing } = ending({ serviceMs: 30, waitMs: 90, workingMs: 9800 });
-  assert.deepEqual([found, best], [{ bracket: { passes: 1000, fails: 1100 }, gaveWay: 'connsim' }, undefined]);
+  const { search: found, bracket, best, missing } = ending({ serviceMs: 30, waitMs: 90, workingMs: 9800 });
+  assert.deepEqual([bracket, found.gaveWay, best], [{ passes: 1000, fails: 1100 }, 'connsim', undefined]);
   assert.match(missing, /connsim itself gave way .* at least 1,000/);
 });
 
 test('a step with too few scripts is neither a failure nor the answer', () => {
-  const {
-    search: found,
-    best,
-    missing,
-  } = verdictOf(['p99<50ms'], { qpm: 60, count: 10 }, { qpm: 65, count: 11, waitMs: 90 });
-  assert.deepEqual([found.bracket, best], [{ passes: 60, fails: 65 }, undefined]);
+  const { bracket, best, missing } = verdictOf(
+    ['p99<50ms'],
+    { qpm: 60, count: 10 },
+    { qpm: 65, count: 11, waitMs: 90 },
+  );
+  assert.deepEqual([bracket, best], [{ passes: 60, fails: 65 }, undefined]);
   assert.match(missing, /too few scripts/);
 });

@@ -4,7 +4,19 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import { ROOT } from '../scripts/tools.js';
 import { MysqlServer } from '../test/support/server.js';
-import { alternate, figure, heading, POINT, ratio, row, spread, summaryOf, TABLE_SIZE, withRig } from './rig.js';
+import {
+  alternate,
+  bareNode,
+  figure,
+  heading,
+  POINT,
+  ratio,
+  row,
+  spread,
+  summaryOf,
+  TABLE_SIZE,
+  withRig,
+} from './rig.js';
 import { CONNSIM } from './support.js';
 
 const TEXT = ['--db-ps-mode=disable'];
@@ -47,7 +59,7 @@ async function selects(rig, title) {
   heading(title, 'connsim', 'sysbench', 'ratio');
   const point = await takeTurns(rig, ['oltp_point_select', TEXT], {
     connsim: () => rig.connsim([...POINT, '--unpaced']).started(),
-    bare: () => rig.bare(),
+    bare: () => bareNode(rig.server.port, 16),
   });
   compare('CPU µs per query, point select', 'microseconds', point);
   compare('the same from bare Node', 'microseconds', point, 'bare');

@@ -8,8 +8,49 @@ import { CONNSIM, median, Watched } from './support.js';
 
 export const TABLE_SIZE = 100_000;
 export const POINT = ['--workload=point-select'];
-export const summaryOf = async (client) => JSON.parse((await client.ended).stdout);
+export async function summaryOf(client) {
+  const { stdout, stderr } = await client.ended;
+  if (!stdout) throw new Error(stderr);
+  return JSON.parse(stdout);
+}
+
 export const onCore = (core) => [tool('taskset'), '-c', String(core)];
+
+/** sysbench on core 1. Of a flag that is given twice, it takes the last. */
+export function sysbench(
+  { port, tls, certificates = ['ca', 'client', 'client-key'].map(pem) },
+  test,
+  flags,
+  command = 'run',
+) {
+  const login = [
+    'host=127.0.0.1',
+    `port=${port}`,
+    'user=app',
+    `password=${PASSWORD}`,
+    'db=test',
+    `ssl=${tls ? 'on' : 'off'}`,
+  ];
+  const load = command === 'run' ? ['--threads=16', '--time=60', '--rand-type=uniform'] : [];
+  const line = [
+    test,
+    ...login.map((flag) => `--mysql-${flag}`),
+    `--table-size=${TABLE_SIZE}`,
+    ...load,
+    ...flags,
+    command,
+  ];
+  // For TLS, sysbench insists on files of these names.
+  const names = tls ? ['cacert.pem', 'client-cert.pem', 'client-key.pem'] : [];
+  const files = Object.fromEntries(names.map((name, at) => [name, readFileSync(certificates[at])]));
+  return new Watched([...onCore(1), tool('sysbench'), ...line], files);
+}
+
+export function bareNode(port, connections) {
+  return new Watched(
+    [...onCore(1), process.execPath, join(ROOT, 'bench/bare.js'), port, PASSWORD, connections].map(String),
+  );
+}
 
 /** One server on core 0, and any client on core 1. */
 export class Rig {
@@ -47,27 +88,10 @@ export class Rig {
     );
   }
 
-  sysbench(test, flags, command = 'run') {
-    const login = [
-      '--mysql-host=127.0.0.1',
-      `--mysql-port=${this.server.port}`,
-      '--mysql-user=app',
-      `--mysql-password=${PASSWORD}`,
-      '--mysql-db=test',
-    ];
-    const load = command === 'run' ? ['--threads=16', '--time=60', '--rand-type=uniform'] : [];
-    const line = [tool('sysbench'), test, ...login, `--table-size=${TABLE_SIZE}`, ...load, ...flags];
-    if (!this.tls) return this.client([...line, command]);
-    // For TLS, sysbench insists on files of these names.
-    const own = this.server.isMysql
-      ? ['ca', 'client-cert', 'client-key'].map((name) => join(this.server.directory, `data/${name}.pem`))
-      : ['ca', 'client', 'client-key'].map(pem);
-    const files = ['cacert.pem', 'client-cert.pem', 'client-key.pem'].map((name, at) => [name, readFileSync(own[at])]);
-    return this.client([...line, '--mysql-ssl=on', command], Object.fromEntries(files));
-  }
-
-  bare() {
-    return this.client([process.execPath, join(ROOT, 'bench/bare.js'), String(this.server.port), PASSWORD]);
+  sysbench(test, flags, command) {
+    const { port, isMysql, directory } = this.server;
+    const own = ['ca', 'client-cert', 'client-key'].map((name) => join(directory, `data/${name}.pem`));
+    return sysbench({ port, tls: this.tls, certificates: isMysql ? own : undefined }, test, flags, command);
   }
 
   /** A running client's cost once it has warmed up, with its queries counted by the server. */
@@ -82,7 +106,6 @@ export class Rig {
     await sleep(seconds * 1000);
     const after = await read();
     const megabytes = client.megabytes('VmHWM');
-    if (client.code !== undefined) throw new Error(client.output);
     const [queries, cpu, took] = [
       after.queries - before.queries,
       after.cpu - before.cpu,
@@ -123,7 +146,6 @@ export async function alternate(contenders, trials = 3) {
 }
 
 export const figure = (value) => Number(value.toPrecision(3)).toLocaleString('en-US');
-export const middle = (results, key) => median(results.map((result) => result[key]));
 
 /** The median, and the middle half: of three, the lowest and the highest. */
 export function spread(results, key) {

@@ -1,5 +1,6 @@
-// row-server PORT [CERTIFICATE KEY]: a server that is never the limit. It takes any login, answers `SELECT c …` with one
-// row of sysbench's size, and all else with an OK. On SIGUSR1 it prints how many rows it has sent.
+// row-server spin|sleep PORT [CERTIFICATE KEY]: a server that is never the limit. It takes any login, answers `SELECT c …`
+// with one row of sysbench's size, and all else with an OK. On SIGUSR1 it prints how many rows it has sent.
+// With a core of its own it spins, so that no client pays for waking it. Several can share a port.
 #include <arpa/inet.h>
 #include <netinet/tcp.h>
 #include <openssl/ssl.h>
@@ -114,25 +115,25 @@ static int serve(Client *client) {
 }
 
 int main(int count, char **words) {
-  if (count == 4) {
+  if (count == 5) {
     context = SSL_CTX_new(TLS_server_method());
-    if (!SSL_CTX_use_certificate_chain_file(context, words[2]) || !SSL_CTX_use_PrivateKey_file(context, words[3], SSL_FILETYPE_PEM))
+    if (!SSL_CTX_use_certificate_chain_file(context, words[3]) || !SSL_CTX_use_PrivateKey_file(context, words[4], SSL_FILETYPE_PEM))
       return 1;
   }
   make_replies();
   signal(SIGPIPE, SIG_IGN);
   signal(SIGUSR1, on_signal);
-  int door = socket(AF_INET, SOCK_STREAM, 0), watch = epoll_create1(0), on = 1;
-  struct sockaddr_in address = {.sin_family = AF_INET, .sin_port = htons(atoi(words[1])), .sin_addr.s_addr = inet_addr("127.0.0.1")};
+  int door = socket(AF_INET, SOCK_STREAM, 0), watch = epoll_create1(0), on = 1, timeout = strcmp(words[1], "spin") ? -1 : 0;
+  struct sockaddr_in address = {.sin_family = AF_INET, .sin_port = htons(atoi(words[2])), .sin_addr.s_addr = inet_addr("127.0.0.1")};
   // Accepted sockets inherit this.
   setsockopt(door, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+  setsockopt(door, SOL_SOCKET, SO_REUSEPORT, &on, sizeof on);
   if (bind(door, (struct sockaddr *)&address, sizeof address) != 0 || listen(door, SOMAXCONN) != 0) return 1;
   epoll_ctl(watch, EPOLL_CTL_ADD, door, &(struct epoll_event){.events = EPOLLIN, .data.ptr = NULL});
   for (asked = 1;;) {
     if (asked) asked = 0, printf("%ld\n", rows), fflush(stdout);
     struct epoll_event ready[MOST_EVENTS];
-    // With no timeout it never sleeps, so no client pays for waking it.
-    int ready_count = epoll_wait(watch, ready, MOST_EVENTS, 0);
+    int ready_count = epoll_wait(watch, ready, MOST_EVENTS, timeout);
     for (int at = 0; at < ready_count; at++) {
       Client *client = ready[at].data.ptr;
       if (!client) {

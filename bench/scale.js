@@ -1,5 +1,5 @@
 // Large pools and large workloads.
-import { readEntries } from '../dist/results/reader.js';
+import { readEntries, readHeader } from '../dist/results/reader.js';
 import { addHistogram, emptyHistogram, quantileMs } from '../dist/stats/histogram.js';
 import { until } from '../test/support/scratch.js';
 import { alternate, figure, heading, ratio, row, spread, summaryOf, withRig } from './rig.js';
@@ -60,7 +60,8 @@ export const scrapes = withRig(LARGE, async (rig) => {
   await stretch(true)();
   const { quiet, scraped } = await alternate({ quiet: stretch(false), scraped: stretch(true) }, 12);
   await Promise.all([scraper.stop(), client.stop()]);
-  for await (const { interval } of readEntries((await summaryOf(client)).record)) {
+  const { record } = await summaryOf(client);
+  for await (const { interval } of readEntries(record, await readHeader(record))) {
     const middleMs = interval && (interval.startMs + interval.endMs) / 2;
     const within = [...quiet, ...scraped].find(({ fromMs }) => middleMs >= fromMs && middleMs < fromMs + 8000);
     if (within) addHistogram(within.lag, interval.lag);

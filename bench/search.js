@@ -1,5 +1,6 @@
-import { connsim } from '../test/support/connsim.js';
 import { Server } from '../test/support/server.js';
+import { summaryOf } from './rig.js';
+import { CONNSIM, Watched } from './support.js';
 
 /** Ten searches, each for the limit of another pool of sleeping scripts. They hardly use the processor, so five run at once. */
 export async function search() {
@@ -7,9 +8,10 @@ export async function search() {
   const one = async (number) => {
     const [connections, seconds] = [3 + number, 0.2 - 0.013 * number];
     const flags = [`--connections=${connections}`, `--arrivals=${number % 2 ? 'poisson' : 'even'}`, `--seed=${number}`];
-    const { json } = await connsim(['sweep', ...server.flags, '--qpm=auto', '--minutes=0.2', '--json', ...flags], {
-      files: { 'sql/a.sql': `DO SLEEP(${seconds})` },
-    });
+    const sweep = [...CONNSIM.toSpliced(2, 0, 'sweep'), '--qpm=auto', '--minutes=0.2'];
+    const json = await summaryOf(
+      new Watched([...sweep, ...server.flags, ...flags], { 'sql/a.sql': `DO SLEEP(${seconds})` }),
+    );
     const limit = (connections * 60) / seconds;
     console.log(
       `${flags[1]}: ${json.best} of ${Math.round(limit)}, ${((json.best / limit - 1) * 100).toFixed(1)}%, ${json.gave_way}`,

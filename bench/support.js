@@ -52,11 +52,13 @@ export class Watched {
 
   async stop() {
     this.child.kill('SIGTERM');
+    this.child.kill('SIGCONT');
     return this.ended;
   }
 
   /** Processor time of all its threads. */
   cpuSeconds() {
+    if (this.code !== undefined) throw new Error(`it has ended: ${this.output}`);
     const tasks = `/proc/${this.child.pid}/task`;
     return (
       readdirSync(tasks).reduce(

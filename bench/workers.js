@@ -1,39 +1,32 @@
-// How far --workers scales. Even a stub server needs a share of a core, so each worker gets one core with a stub on it.
-import { fileURLToPath } from 'node:url';
-import { tool } from '../scripts/tools.js';
-import { freePort, until } from '../test/support/scratch.js';
-import { alternate, heading, middle, row, spread, summaryOf, withRig } from './rig.js';
-import { CONNSIM, Watched } from './support.js';
+// How far --workers scales. Two cores leave none for the stub, so each has a stub beside its worker.
+import { heading, ratio, row, spread } from './rig.js';
+import { inTurns, Stub } from './stub.js';
 
-const STUB = fileURLToPath(new URL('stub.js', import.meta.url));
+const CONNECTIONS = 64;
 
-async function flatOut({ server }, count, cores) {
-  const pinned = [tool('taskset'), '-c', cores];
-  const port = await freePort();
-  const stub = new Watched([...pinned, process.execPath, STUB, port, server.port, count].map(String));
-  await until(() => stub.stdout.includes('ready'));
-  const flags = [
-    `--port=${port}`,
-    `--workers=${count}`,
-    `--connections=${64 * count}`,
-    '--unpaced',
-    '--warmup=3s',
-    '--minutes=0.12',
-  ];
-  const { rate } = await summaryOf(
-    new Watched([...pinned, ...CONNSIM, ...server.flags, ...flags], { 'sql/a.sql': 'DO 42' }),
-  );
-  await stub.stop();
-  return { perSecond: rate.achieved_qpm / 60 };
+async function launch(tls) {
+  const started = [];
+  const contender = async (cores) => {
+    const stub = await Stub.start({ cores, idle: 'sleep', tls });
+    const flags = [`--workers=${cores.length}`, `--connections=${CONNECTIONS * cores.length}`];
+    const connsim = await stub.connsim(cores, flags);
+    started.push(connsim, stub);
+    return () => stub.turnOf(connsim);
+  };
+  const [one, other] = await Promise.all([contender([0]), contender([1])]);
+  // Two processes share nothing, so this is all that the machine's second core can give.
+  const apart = async () => {
+    const [a, b] = await Promise.all([one(), other()]);
+    return { perSecond: a.perSecond + b.perSecond };
+  };
+  return { turns: { one, two: await contender([0, 1]), apart }, started };
 }
 
-export const workers = withRig({}, async (rig) => {
-  heading('against a stub', 'one worker, one core', 'two workers, two cores', 'ratio');
-  const { one, two } = await alternate({ one: () => flatOut(rig, 1, '0'), two: () => flatOut(rig, 2, '0,1') });
-  row(
-    'scripts a second',
-    spread(one, 'perSecond'),
-    spread(two, 'perSecond'),
-    (middle(two, 'perSecond') / middle(one, 'perSecond')).toFixed(2),
-  );
-});
+export async function workers() {
+  heading('point selects a second', 'one worker', 'two workers', 'two workers ÷ one', 'two processes ÷ one');
+  for (const tls of [false, true]) {
+    const { one, two, apart } = await inTurns(8, () => launch(tls));
+    const rates = [one, two].map((results) => spread(results, 'perSecond'));
+    row(tls ? 'TLS' : 'no TLS', ...rates, ratio(two, one, 'perSecond'), ratio(apart, one, 'perSecond'));
+  }
+}

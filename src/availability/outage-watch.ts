@@ -197,8 +197,9 @@ export class OutageWatch {
 
   /** Says whether a failed attempt to connect means that the server is out, and not only that the pool is short. */
   connectFailed(fault: Fault, sinceMs: number, nowMs: number, pool: { openCount: number; idleCount: number }): boolean {
-    const silent = !fault.showsServer && pool.idleCount === 0 && this.aliveMs <= sinceMs;
-    const out = pool.openCount === 0 || silent;
+    // An attempt may fail at once while the last scripts still work, as on a proxy that drains or on an old primary.
+    const silent = pool.idleCount === 0 && this.aliveMs <= Math.min(sinceMs, nowMs - SHORTEST_FAILING_MS);
+    const out = pool.openCount === 0 || (silent && !fault.showsServer && fault.code !== 'read_only');
     if (out) this.cannotConnect(fault, sinceMs, nowMs);
     return out;
   }

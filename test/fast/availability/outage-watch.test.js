@@ -125,6 +125,29 @@ test('with no script to show it, an outage runs from the first failed login to t
   );
 });
 
+test('while a last script still writes, logins that fail at once are no outage, and its last write dates the one that follows', () => {
+  for (const [code, writesMs] of [
+    ['ECONNREFUSED', [5000, 5100, 5200, 5300]],
+    ['read_only', [4400, 5300]],
+  ]) {
+    const watch = new OutageWatch();
+    const refused = new SqlError(code, 'refused');
+    watch.answered(watch.begin(script('write'), 3900), true, false, 3901);
+    const last = watch.begin(script('write'), 4000);
+    for (let nowMs = 4000; nowMs <= 5400; nowMs += 50) {
+      if (writesMs.includes(nowMs)) watch.answered(last, true, false, nowMs);
+      else if (nowMs > 5000) watch.connectFailed(refused, nowMs, nowMs, { openCount: 1, idleCount: 0 });
+    }
+    watch.judge(last, true, 5400);
+    watch.connectFailed(refused, 5600, 5600, { openCount: 0, idleCount: 0 });
+    assert.deepEqual(
+      watch.report().map(({ startMs, ongoing }) => [startMs, ongoing]),
+      [[5300, true]],
+      code,
+    );
+  }
+});
+
 test('time in outages counts once, when shards report it at different moments', () => {
   const clock = new OutageClock();
   const report = (nowMs, id, startMs, endMs) => {

@@ -104,7 +104,10 @@ export const NEEDS = {
     'mysqlrouter',
     'mysqlrouter_keyring',
     'haproxy',
+    'mariadb',
+    'server_audit.so',
     'sysbench',
+    'pt-query-digest',
     'prometheus',
     'chromium',
   ],
@@ -113,7 +116,6 @@ export const NEEDS = {
     'mariadb',
     'mariadb-dump',
     'auth_ed25519.so',
-    'server_audit.so',
     'libpam_wrapper.so',
     'mysqld',
     'mysql',
@@ -123,8 +125,6 @@ export const NEEDS = {
     'prometheus',
     'chromium',
     'systemd-analyze',
-    'sysbench',
-    'pt-query-digest',
   ],
 };
 

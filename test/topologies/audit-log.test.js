@@ -2,9 +2,9 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
-import { tool } from '../../../scripts/tools.js';
-import { imported, times } from '../../support/logs.js';
-import { Server } from '../../support/server.js';
+import { tool } from '../../scripts/tools.js';
+import { imported, times } from '../support/logs.js';
+import { Server } from '../support/server.js';
 
 test("the audit plugin's own log gives its statements, less those that it cut and those that failed", async (t) => {
   const plugin = [`--plugin-dir=${dirname(tool('server_audit.so'))}`, '--plugin-load-add=server_audit'];

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { SqlError } from '../../../dist/db/wire/errors.js';
-import { DAY_MS, logNormal, pareto, script, simulate, steady } from '../../support/simulation.js';
+import { SqlError } from '../../dist/db/wire/errors.js';
+import { DAY_MS, logNormal, pareto, script, simulate, steady } from '../support/simulation.js';
 
 /** The figure in docs/faults.md comes from SIMULATED_DAYS=20. */
 const DAYS = Number(process.env.SIMULATED_DAYS ?? 1);

@@ -4,13 +4,13 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { before, test } from 'node:test';
 import { promisify } from 'node:util';
-import { sample } from '../../../dist/workload/sample.js';
-import { loadWorkload } from '../../../dist/workload/workload.js';
-import { tool } from '../../../scripts/tools.js';
-import { connsim } from '../../support/connsim.js';
-import { imported, slow } from '../../support/logs.js';
-import { folder, until } from '../../support/scratch.js';
-import { onBothServers, PASSWORD } from '../../support/server.js';
+import { sample } from '../../dist/workload/sample.js';
+import { loadWorkload } from '../../dist/workload/workload.js';
+import { tool } from '../../scripts/tools.js';
+import { connsim } from '../support/connsim.js';
+import { imported, slow } from '../support/logs.js';
+import { folder, until } from '../support/scratch.js';
+import { onBothServers, PASSWORD } from '../support/server.js';
 
 const run = promisify(execFile);
 

@@ -5,12 +5,12 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { promisify } from 'node:util';
-import { Random } from '../../../dist/base/random.js';
-import { tool } from '../../../scripts/tools.js';
-import { connsim } from '../../support/connsim.js';
-import { imported, times } from '../../support/logs.js';
-import { folder, until } from '../../support/scratch.js';
-import { onBothServers } from '../../support/server.js';
+import { Random } from '../../dist/base/random.js';
+import { tool } from '../../scripts/tools.js';
+import { connsim } from '../support/connsim.js';
+import { imported, times } from '../support/logs.js';
+import { folder, until } from '../support/scratch.js';
+import { onBothServers } from '../support/server.js';
 
 const SCHEMA = `
   CREATE TABLE customers (id INT AUTO_INCREMENT PRIMARY KEY, email VARCHAR(40) UNIQUE, password_hash CHAR(12), kind ENUM('a', 'b'));

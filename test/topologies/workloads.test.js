@@ -4,10 +4,10 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { before, test } from 'node:test';
 import { promisify } from 'node:util';
-import { ROOT, tool } from '../../../scripts/tools.js';
-import { balanced, Connsim, connsim, errorCounts } from '../../support/connsim.js';
-import { folder } from '../../support/scratch.js';
-import { onBothServers, PASSWORD } from '../../support/server.js';
+import { ROOT, tool } from '../../scripts/tools.js';
+import { balanced, Connsim, connsim, errorCounts } from '../support/connsim.js';
+import { folder } from '../support/scratch.js';
+import { onBothServers, PASSWORD } from '../support/server.js';
 
 const bundled = (name, ...defines) => [`--workload=${name}`, ...defines.map((pair) => `--define=${pair}`)];
 const CASES = {

@@ -10,12 +10,13 @@ const MOST_NAMED = 5;
 
 /** Looking for rows that are not there is cheap, so such a load flatters the server. */
 export function emptySelects({ scripts }: Interval, workload: Workload, when: keyof typeof ENOUGH): Problem[] {
+  const empty = [...scripts].filter(
+    ([script, { selects, found }]) => script !== OTHER && selects >= ENOUGH[when] && found < NEXT_TO_NOTHING * selects,
+  );
+  if (empty.length === 0) return [];
   const expected = new Set(workload.scripts.filter(({ mayFindNothing }) => mayFindNothing).map(({ name }) => name));
-  return [...scripts]
-    .filter(
-      ([script, { selects, found }]) =>
-        script !== OTHER && selects >= ENOUGH[when] && found < NEXT_TO_NOTHING * selects && !expected.has(script),
-    )
+  return empty
+    .filter(([script]) => !expected.has(script))
     .slice(0, MOST_NAMED)
     .map(([script]) => ({
       where: script,

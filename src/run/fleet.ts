@@ -43,10 +43,10 @@ export async function askAll<T extends Status>(
   if (remotes.length === 1) return { sum: first, exitCode };
   const unanswered = remotes.filter((_, at) => settled[at]?.status === 'rejected').map(({ name }) => name);
   terminal.say(`The sum of ${answers.length} of ${remotes.length}:`);
-  return { sum: Object.assign(sumOf(first, answers), { unanswered }), exitCode };
+  return { sum: Object.assign(summaryOfAll(first, answers), { unanswered }), exitCode };
 }
 
-function sumOf(first: WithTotals<Status>, answers: WithTotals<Status>[]): Summary {
+function summaryOfAll(first: WithTotals<Status>, answers: WithTotals<Status>[]): Summary {
   // Each has its own clock, and the sum has the first one's.
   const offsetMs = ({ started_at }: Status): number =>
     Date.parse(started_at ?? '') - Date.parse(first.started_at ?? '') || 0;

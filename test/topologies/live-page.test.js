@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { after, test } from 'node:test';
-import { inkOfCharts, launchBrowser, openPage } from '../../support/browser.js';
-import { startRun } from '../../support/connsim.js';
-import { until } from '../../support/scratch.js';
-import { Server } from '../../support/server.js';
+import { inkOfCharts, launchBrowser, openPage } from '../support/browser.js';
+import { startRun } from '../support/connsim.js';
+import { until } from '../support/scratch.js';
+import { Server } from '../support/server.js';
 
 const [server, browser] = await Promise.all([Server.start(), launchBrowser()]);
 after(() => Promise.all([server.kill(), browser.close()]));

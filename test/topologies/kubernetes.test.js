@@ -7,12 +7,12 @@ import { mkdirSync, readdirSync, readFileSync, statSync, symlinkSync } from 'nod
 import { dirname, join } from 'node:path';
 import { after, before, describe, test } from 'node:test';
 import { parseAllDocuments } from 'yaml';
-import { readSettings } from '../../../dist/config/settings.js';
-import { ROOT } from '../../../scripts/tools.js';
-import { balanced, connsim, sample } from '../../support/connsim.js';
-import { buildImage, openFolder, project, userOf, volume } from '../../support/kubelet.js';
-import { folder, freePort, owned, until } from '../../support/scratch.js';
-import { PASSWORD, Server } from '../../support/server.js';
+import { readSettings } from '../../dist/config/settings.js';
+import { ROOT } from '../../scripts/tools.js';
+import { balanced, connsim, sample } from '../support/connsim.js';
+import { buildImage, openFolder, project, userOf, volume } from '../support/kubelet.js';
+import { folder, freePort, owned, until } from '../support/scratch.js';
+import { PASSWORD, Server } from '../support/server.js';
 
 const DIRECTORY = join(ROOT, 'deploy/kubernetes');
 const SECRETS = { connsim: { password: PASSWORD, token: 'sesame' } };

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { afterEach, test } from 'node:test';
-import { connsim, sample } from '../../support/connsim.js';
-import { judgeDrill, STAMP, startDrill } from '../../support/drill.js';
-import { until } from '../../support/scratch.js';
-import { onBothServers } from '../../support/server.js';
+import { connsim, sample } from '../support/connsim.js';
+import { judgeDrill, STAMP, startDrill } from '../support/drill.js';
+import { until } from '../support/scratch.js';
+import { onBothServers } from '../support/server.js';
 
 onBothServers((server) => {
   afterEach(() => server.query('UNLOCK TABLES; DROP TABLE test.stamps'));

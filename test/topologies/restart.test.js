@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { before, test } from 'node:test';
-import { Connsim, sample, startRun } from '../../support/connsim.js';
-import { until } from '../../support/scratch.js';
-import { onBothServers } from '../../support/server.js';
+import { Connsim, sample, startRun } from '../support/connsim.js';
+import { until } from '../support/scratch.js';
+import { onBothServers } from '../support/server.js';
 
 onBothServers((server) => {
   before(() => server.query('CREATE TABLE test.hits (tag INT)'));

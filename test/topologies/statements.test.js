@@ -3,9 +3,9 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { parse } from 'csv-parse/sync';
-import { connsim, finishRun, sample, startRun } from '../../support/connsim.js';
-import { folder } from '../../support/scratch.js';
-import { numbersUpTo, onBothServers } from '../../support/server.js';
+import { connsim, finishRun, sample, startRun } from '../support/connsim.js';
+import { folder } from '../support/scratch.js';
+import { numbersUpTo, onBothServers } from '../support/server.js';
 
 const CART = `-- connsim: let n = uniform(770001, 770100)
 SELECT 1;

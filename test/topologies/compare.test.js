@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
-import { connsim, finishRun } from '../../support/connsim.js';
-import { folder } from '../../support/scratch.js';
-import { Server } from '../../support/server.js';
+import { connsim, finishRun } from '../support/connsim.js';
+import { folder } from '../support/scratch.js';
+import { Server } from '../support/server.js';
 
 const server = await Server.start();
 after(() => server.kill());

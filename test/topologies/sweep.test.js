@@ -2,9 +2,9 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
-import { connsim } from '../../support/connsim.js';
-import { erlangWait } from '../../support/erlang.js';
-import { Server } from '../../support/server.js';
+import { connsim } from '../support/connsim.js';
+import { erlangWait } from '../support/erlang.js';
+import { Server } from '../support/server.js';
 
 const server = await Server.start();
 after(() => server.kill());

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { after, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { errorCounts, finishRun, startRun } from '../../support/connsim.js';
-import { writeFiles } from '../../support/scratch.js';
-import { Server } from '../../support/server.js';
+import { errorCounts, finishRun, startRun } from '../support/connsim.js';
+import { writeFiles } from '../support/scratch.js';
+import { Server } from '../support/server.js';
 
 const server = await Server.start();
 after(() => server.kill());

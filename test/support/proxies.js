@@ -13,10 +13,10 @@ async function accepts(port) {
   return once(socket, 'connect').finally(() => socket.destroy());
 }
 
-async function started(t, command, cwd, port, [first]) {
+async function started(t, command, cwd, port, [first], isReady = accepts) {
   const program = new Program(command, { cwd });
   t.after(() => program.kill());
-  await program.ready(() => accepts(port));
+  await program.ready(() => isReady(port));
   return { port, address: `127.0.0.1:${port}`, flags: [...first.flags, `--port=${port}`] };
 }
 
@@ -98,7 +98,12 @@ export async function startSplittingRouter(t, servers) {
     'state.json': JSON.stringify({ version: '1.0.0', 'metadata-cache': known }),
     'router.conf': routerConfig(port, servers[0], { general, routing: [...routing, 'connection_sharing = 1'] }),
   });
-  return started(t, [tool('mysqlrouter'), '--config=router.conf'], cwd, port, servers);
+  // It listens before it has read the metadata, and until then it turns logins away.
+  const logsIn = async () => {
+    await (await servers[0].connect({ port, ssl: { rejectUnauthorized: false } })).end();
+    return true;
+  };
+  return started(t, [tool('mysqlrouter'), '--config=router.conf'], cwd, port, servers, logsIn);
 }
 
 /** A real haproxy that deals connections to these servers in turn, until the test ends. */

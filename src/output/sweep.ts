@@ -93,9 +93,11 @@ function sweepCsv(steps: StepResult[]): CsvRow[] {
 }
 
 function describeCause({ swept, steps, bracket, search }: Sweep): string {
+  // Only a search has looked for the cause.
+  if (!search) return '';
   const failed = steps.find((step) => step[swept] === bracket.fails);
   const error = failed?.top_error;
-  if (!failed || !search?.gaveWay)
+  if (!failed || !search.gaveWay)
     return error ? ` Scripts fail in every step, most with error ${error.code}: ${oneLine(error.message)}` : '';
   const at = swept === 'qpm' ? `At ${formatNumber(failed.qpm ?? 0)}` : `With ${formatNumber(failed.connections)}`;
   if (search.gaveWay === 'script')

@@ -6,6 +6,7 @@ import { Random } from '../../../dist/base/random.js';
 import { comparisonAnswer } from '../../../dist/output/comparison.js';
 import { renderMarkdown } from '../../../dist/output/markdown.js';
 import { reportAnswer } from '../../../dist/output/report.js';
+import { sweepAnswer } from '../../../dist/output/sweep.js';
 import { reportPage } from '../../../dist/page/report-page.js';
 import { compareRuns } from '../../../dist/results/compare.js';
 import { compareRecords } from '../../../dist/results/comparison.js';
@@ -141,6 +142,19 @@ test('a step in which more than 1% fail meets nothing, unless a threshold speaks
     [false, true, false, true, false, true, false],
   );
   assert.equal(step().top_error.code, '1213');
+});
+
+test('errors in one of the listed steps are not said to be in every step', async () => {
+  const totals = await Promise.all([0, 0.3].map(async (failing) => (await readRun(makeRecord({ failing }))).total));
+  const steps = totals.map((total, at) =>
+    stepResult({ connections: 1, qpm: at + 1 }, [total], [parseThreshold('p99<1s')]),
+  );
+  const runs = { done: 2, planned: 2 };
+  const { json } = sweepAnswer({ swept: 'qpm', steps, runs, ...sweepVerdict(steps, 'qpm', runs) }, ['p99<1s']);
+  assert.deepEqual(
+    [json.bracket, json.conclusion],
+    [{ passes: 1, fails: 2 }, 'The highest rate that meets p99<1s is 1 a minute.'],
+  );
 });
 
 test("a step's trials are out one after the other", async () => {

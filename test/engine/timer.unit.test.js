@@ -11,7 +11,7 @@ import { Timer } from '../../dist/engine/clock/timer.js';
  * Rings 300 times, each asked for late at first and then sooner. `replyMs` is how long a reply is awaited after each.
  * Gives how often it used each way of waiting.
  */
-async function ringings(t, { thread, replyMs }) {
+async function ringings(t, { thread, replyMs, isCoarse = false }) {
   const random = new Random('timer');
   const lateMs = [];
   const [awaited, naps] = [new Set(), []];
@@ -47,6 +47,7 @@ async function ringings(t, { thread, replyMs }) {
     },
   });
   const startMs = performance.now();
+  timer.isCoarse = isCoarse;
   timer.allowThread(thread);
   ask();
   await done.promise;
@@ -121,3 +122,8 @@ for (const [name, standIn] of Object.entries({
     assert.ok((await ringings(t, { thread: true })).timeouts > 200);
   });
 }
+
+test("a coarse timer waits with Node's timers alone", async (t) => {
+  const { wishes, naps } = await ringings(t, { thread: true, isCoarse: true });
+  assert.deepEqual({ wishes, naps }, { wishes: 0, naps: 0 });
+});

@@ -73,8 +73,9 @@ export function askFacts(connection: Connection, takesWrites = false): Promise<F
   return ask(connection, async () => {
     const variables = await show(connection, 'GLOBAL VARIABLES', [...READ_ONLY, ...VARIABLES]);
     // MySQL has none of these unless it is built with Galera. The session's status is not summed over all threads.
-    const isPlainMysql = variables.server_uuid !== undefined && variables.wsrep_provider === undefined;
-    const status = isPlainMysql && !variables.wsrep_on ? {} : await show(connection, 'STATUS', STATUS);
+    const isPlainMysql =
+      variables.server_uuid !== undefined && variables.wsrep_provider === undefined && !variables.wsrep_on;
+    const status = isPlainMysql ? {} : await show(connection, 'STATUS', STATUS);
     const group = variables.group_replication_group_name;
     const facts: Facts = {
       server: serverOf(connection),

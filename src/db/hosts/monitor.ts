@@ -24,8 +24,8 @@ const QUESTIONS_PER_LOGIN = 10;
 /** The query for a replica's lag, which runs on the monitor's connections. */
 export interface LagProbe {
   everyMs: number;
-  /** Whether there is anything to learn from this host now. */
-  isDue(host: string): boolean;
+  /** Answers for a host whose lag is known without a query, and says whether it did. */
+  skip(host: string): boolean;
   /** Must not reject. */
   run(connection: Connection): Promise<void>;
 }
@@ -148,7 +148,7 @@ export class Monitor {
       const waitMs = poll.askedMs + everyMs - performance.now();
       if (waitMs <= 0) await this.ask(poll.endpoint.name);
       else if (!lagProbe || !kept || kept.busy) await this.pause(poll, Math.min(waitMs, everyMs / 2));
-      else if (!lagProbe.isDue(poll.endpoint.name))
+      else if (lagProbe.skip(poll.endpoint.name))
         await this.pause(poll, isHurried ? waitMs : Math.min(waitMs, lagProbe.everyMs));
       else {
         const done = this.unlessSilent(this.servers.withTimeout(kept, lagProbe.run(kept)), () => kept);

@@ -35,9 +35,8 @@ class ReplicaLag {
   }
 
   /** Notes a lag of 0 if it has already shown every beat, as while the writer is down. Then it need not be asked. */
-  staysCaughtUp(nowMs: number): boolean {
-    if (this.wasWriter || this.seen.size === 0 || this.beats.lagMs(this.seen, Number.POSITIVE_INFINITY) > 0)
-      return false;
+  noteIfCaughtUp(nowMs: number): boolean {
+    if (this.wasWriter || this.seen.size === 0 || !this.beats.isAllIn(this.seen)) return false;
     this.showed(this.seen, nowMs);
     return true;
   }
@@ -72,7 +71,7 @@ export class ReplicaLags {
     const everyMs = Math.min(Math.max(intervalMs, EVERY_MS.least), EVERY_MS.most);
     failover.monitor.lagProbe = {
       everyMs,
-      isDue: (host) => !isWriter(host) && !this.byHost.get(host)?.staysCaughtUp(nowMs()),
+      skip: (host) => isWriter(host) || this.byHost.get(host)?.noteIfCaughtUp(nowMs()) === true,
       run: (connection) => this.read(connection),
     };
   }

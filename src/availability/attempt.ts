@@ -7,6 +7,7 @@ export interface Work {
   name: string;
   /** Changes when the script is edited, so that an edited script starts a new baseline. */
   digest: string;
+  /** None of its statements writes or locks. */
   onlyReads: boolean;
   /** The script asks for read-only transactions itself, so a refused write says nothing about the server. */
   readOnly: boolean;

@@ -62,7 +62,7 @@ export class OutageWatch {
 
   /** A statement has succeeded. A write is done once it is committed, whatever its script goes on to do. */
   answered(attempt: Attempt, changedRows: boolean, inTransaction: boolean, nowMs: number): void {
-    this.time(attempt, nowMs);
+    this.noteAnswer(attempt, nowMs);
     if (attempt.onReplica) return;
     this.reachability.alive(nowMs);
     attempt.uncommitted ||= changedRows && !attempt.work.onlyReads && attempt.work !== BEAT;
@@ -82,7 +82,7 @@ export class OutageWatch {
       attempt.faultSentMs = attempt.sentMs;
     }
     attempt.uncommitted = false;
-    this.time(attempt, nowMs);
+    this.noteAnswer(attempt, nowMs);
     if (byServer && fault.showsServer && !attempt.onReplica) this.reachability.alive(nowMs);
   }
 
@@ -164,11 +164,11 @@ export class OutageWatch {
   }
 
   /** The server has said what the statements of these scripts are doing. */
-  explain(attempts: Attempt[], word: ServerWaitState): void {
-    this.brownouts.explain(attempts, word);
+  explain(attempts: Attempt[], state: ServerWaitState): void {
+    this.brownouts.explain(attempts, state);
     for (const trafficClass of new Set(attempts.map(({ trafficClass: own }) => own))) {
-      if (trafficClass.trouble) trafficClass.trouble.waits ||= word.waits;
-      trafficClass.addServerWords(word.text);
+      if (trafficClass.trouble) trafficClass.trouble.waits ||= state.waits;
+      trafficClass.addServerWords(state.text);
     }
   }
 
@@ -193,8 +193,8 @@ export class OutageWatch {
   }
 
   /** Some hosts take writes, so one that refuses them is no proof of an outage. */
-  expectMixed(nowMs: number): void {
-    this.outcomes.expectMixed(nowMs);
+  expectSomeReadOnly(nowMs: number): void {
+    this.outcomes.expectSomeReadOnly(nowMs);
   }
 
   /** The outages that have changed since the last report. */
@@ -214,7 +214,7 @@ export class OutageWatch {
     return (trafficClass.affects === 'reads' || witnesses.length <= 2) && (rare || othersAnswered);
   }
 
-  private time(attempt: Attempt, nowMs: number): void {
+  private noteAnswer(attempt: Attempt, nowMs: number): void {
     this.presence.note(nowMs);
     attempt.slowestMs = Math.max(attempt.slowestMs, nowMs - Math.max(attempt.sentMs, this.presence.awakeSinceMs));
     attempt.sentMs = nowMs;

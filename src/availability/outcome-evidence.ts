@@ -28,7 +28,7 @@ export class OutcomeEvidence {
   ) {}
 
   /** Some hosts take writes, so one that refuses them is no proof of an outage. */
-  expectMixed(nowMs: number): void {
+  expectSomeReadOnly(nowMs: number): void {
     this.mixedUntilMs = nowMs + IDLE_LOOK_MS + ABSENT_MS;
   }
 

@@ -21,6 +21,7 @@ export interface ServerWaitState {
  */
 export interface Stall<T> {
   witnesses: T[];
+  /** How unlikely their waits are on a healthy server: the sum of -ln(chance) over the witnesses. */
   surprise: number;
   /** Some of the statements were already slow while others were still being answered. */
   lagged: boolean;
@@ -53,7 +54,7 @@ export function weighWaiting<T extends UnderWay>(
     triedSinceMs: Number.MAX_VALUE,
   };
   // A statement that was already slow while others were answered is no witness. It shows that its script can be slow.
-  // That changes once such statements keep all other work from the server.
+  // But once slow statements hold the whole pool, nothing else can be answered, and they count after all.
   const laggards = new Map<Baseline, number>();
   const others = underWay.filter(({ attempt: { baseline, sentMs }, waiting }) => {
     const besideMs = workedMs - Math.max(sentMs, awakeSinceMs);
@@ -66,7 +67,7 @@ export function weighWaiting<T extends UnderWay>(
     if (lags) laggards.set(baseline, (laggards.get(baseline) ?? 0) + 1);
     return !lags;
   });
-  // Each witness makes the next of its script less surprising.
+  // Slow runs of one script tend to share a cause, so each further one adds less.
   const slow = new Map(laggards);
   for (const one of others) {
     const { attempt, waiting } = one;

@@ -34,7 +34,7 @@ export const COMMANDS: Record<string, CommandEntry> = {
     operands: '[ADDRESS…]',
     help: "change the live run's --qpm_low, --qpm_high, --users, --connections, --minutes or --paused",
     group: 'Live',
-    uses: ['qpmLow', 'qpmHigh', 'users', 'connections', 'minutes', ...REMOTE],
+    uses: [...optionsWith('changeable'), ...REMOTE],
     load: async () => (await import('./commands/set.js')).set,
   },
   mark: {

@@ -40,7 +40,7 @@ export class Dispatcher implements Borrowers {
   /** Set while a free connection is looking for an unpaced script. */
   private offered: Connection | undefined;
   private offeredBy: ShardPool | undefined;
-  private offeredIn = 0;
+  private offeredPoolIndex = 0;
   /** Chooses among the pools of `--pools`. */
   private readonly routes: Random;
   /** Set while a connection goes from one script straight to the next, to save reading the clock again. */
@@ -100,7 +100,7 @@ export class Dispatcher implements Borrowers {
     const from = this.pools.servingPool(this.pools.meantFor(script));
     const offered = from === this.offeredBy ? this.offered : undefined;
     const { count } = from.pool.shape;
-    if (count > 1) execution.instance = this.offered ? this.offeredIn : this.routes.integer(0, count - 1);
+    if (count > 1) execution.instance = this.offered ? this.offeredPoolIndex : this.routes.integer(0, count - 1);
     // While the server is down, a script's wait counts from its due time, however late the engine notices it.
     if (!offered && !this.pools.serverIsDown) execution.noticedMs = this.listener.nowMs();
     this.outcomes.cameDue(execution);
@@ -163,7 +163,7 @@ export class Dispatcher implements Borrowers {
     if (execution || !unpaced) return execution !== undefined;
     this.offered = connection;
     this.offeredBy = from;
-    this.offeredIn = instance;
+    this.offeredPoolIndex = instance;
     // A script for the other pool may have to queue. No more come due until it leaves the queue, so the mix stays
     // right.
     for (let left = MOST_PASSED_ON; left > 0 && this.offered && !this.anyWaitsFor(instance); left--)

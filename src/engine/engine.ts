@@ -194,7 +194,7 @@ export class Engine implements Shard {
   change(settings: Settings, paused: boolean, atMs: number): void {
     if (this.phase !== 'running') return;
     this.admit(Math.min(atMs, this.nowMs()));
-    this.settings = settings;
+    this.settings = this.outcomes.settings = settings;
     this.endMs = lengthMs(settings);
     this.ledger.trackEndMs = settings.curve ? this.endMs : Math.min(this.ledger.trackEndMs, atMs);
     this.schedule.retune(settings, paused, atMs);

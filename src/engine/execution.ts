@@ -30,7 +30,7 @@ export interface ExecutionContext {
   /** A statement is about to be sent, and not straight after the answer to the last. */
   resumed?(execution: Execution): void;
   /** The script has no more statements to send, and only sleeps. */
-  onlySleeps?(execution: Execution): void;
+  sentLastStatement?(execution: Execution): void;
   /** Under `--force` more errors may follow. */
   failed(execution: Execution, line: number, error: SqlError): void;
   caught?(execution: Execution, line: number, error: SqlError): void;
@@ -276,7 +276,7 @@ export class Execution implements Queued<Execution>, PreparedHandler {
       const wantedMs = Math.max(0, Math.min(toNumber(action.seconds.draw(this.cursor)) * 1000, LONGEST_TIMER_MS - 1));
       const ms = Math.round(wantedMs + action.owedMs);
       action.owedMs += wantedMs - ms || 0;
-      if (!this.cursor.hasMoreStatements) this.context.onlySleeps?.(this);
+      if (!this.cursor.hasMoreStatements) this.context.sentLastStatement?.(this);
       this.sleeping = true;
       if (ms > 0) this.timer = setTimeout(() => this.wake(), ms);
       else setImmediate(() => this.over || this.wake());

@@ -1,14 +1,14 @@
 import { nameOf } from '../stats/statements.js';
 import type { Query, Script } from '../workload/script.js';
 
-interface ShardRecord {
+interface PlacedStatement {
   script: string;
   line: number;
   query: Query;
 }
 
 /** Each statement of these scripts, with the file and line by which a threshold names it. */
-export function statementsOf(scripts: readonly Script[]): ShardRecord[] {
+export function statementsOf(scripts: readonly Script[]): PlacedStatement[] {
   return scripts.flatMap(({ name, steps }) =>
     steps.flatMap((query) =>
       query.kind === 'query'
@@ -19,8 +19,12 @@ export function statementsOf(scripts: readonly Script[]): ShardRecord[] {
 }
 
 /** Finds a statement in the reloaded script. An edited statement is located by the unchanged statement before it. */
-function successorOf(before: ShardRecord, earlier: ShardRecord[], now: ShardRecord[]): ShardRecord | undefined {
-  const sameAs = ({ query, line }: ShardRecord): ShardRecord | undefined =>
+function successorOf(
+  before: PlacedStatement,
+  earlier: PlacedStatement[],
+  now: PlacedStatement[],
+): PlacedStatement | undefined {
+  const sameAs = ({ query, line }: PlacedStatement): PlacedStatement | undefined =>
     now
       .filter((one) => one.query.sql === query.sql)
       .sort((a, b) => Math.abs(a.line - line) - Math.abs(b.line - line))[0];
@@ -28,7 +32,7 @@ function successorOf(before: ShardRecord, earlier: ShardRecord[], now: ShardReco
   if (same) return same;
   const above = earlier.slice(0, earlier.indexOf(before));
   const anchor = above.findLastIndex(sameAs);
-  const rest = now.slice(anchor < 0 ? 0 : now.indexOf(sameAs(above[anchor] as ShardRecord) as ShardRecord) + 1);
+  const rest = now.slice(anchor < 0 ? 0 : now.indexOf(sameAs(above[anchor] as PlacedStatement) as PlacedStatement) + 1);
   const texts = new Set(earlier.map(({ query }) => query.sql));
   const known = rest.findIndex(({ query }) => texts.has(query.sql));
   const edited = known < 0 ? rest : rest.slice(0, known);
@@ -40,7 +44,7 @@ function successorOf(before: ShardRecord, earlier: ShardRecord[], now: ShardReco
  */
 export class JudgedStatements {
   /** By name: the statement, and all the statements of its file as they were when it was last found. */
-  private readonly places = new Map<string, { placed: ShardRecord; among: ShardRecord[] } | undefined>();
+  private readonly places = new Map<string, { placed: PlacedStatement; among: PlacedStatement[] } | undefined>();
   private readonly names = new WeakMap<Query, string>();
 
   constructor(subjects: readonly string[]) {

@@ -20,7 +20,7 @@ export class Outcomes implements ExecutionContext {
   onEnded: ((execution: Execution, wasSent: boolean, nowMs: number) => void) | undefined;
 
   constructor(
-    readonly settings: Settings,
+    public settings: Settings,
     public workload: Pick<Workload, 'scripts' | 'defines'>,
     private readonly parts: ShardParts,
     private readonly onFinished: (execution: Execution, nowMs: number) => void,
@@ -90,7 +90,7 @@ export class Outcomes implements ExecutionContext {
     this.parts.ledger.poolTime.enter(execution, nowMs);
   }
 
-  onlySleeps({ attempt, failed }: Execution): void {
+  sentLastStatement({ attempt, failed }: Execution): void {
     this.parts.outages.judge(attempt, !failed, this.parts.nowMs());
   }
 

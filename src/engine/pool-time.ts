@@ -1,3 +1,4 @@
+import { locksRows } from '../sql/access.js';
 import { isCommit } from '../sql/purpose.js';
 import { type Interval, tallyOf } from '../stats/interval.js';
 import type { Labels } from '../stats/labels.js';
@@ -13,7 +14,6 @@ const FEW = 2;
 const LEARNING = { down: 0.2, up: 0.02 };
 /** A statement may be waiting for a lock once it has taken `times` its best time, and `ms` at least. */
 const LATE = { times: 3, ms: 3 };
-const LOCKING_READ = /\bFOR\s+(UPDATE|SHARE)\b|\bLOCK\s+IN\s+SHARE\s+MODE\b/i;
 const MOST_LINES = 1000;
 
 /** One line of a script, on one pool. */
@@ -47,7 +47,7 @@ export interface Loan extends Omit<Wait, 'ms'> {
 }
 
 function takesLocks({ work, sent }: Execution, { locks }: Line): boolean {
-  return work !== 'reads' || locks || (typeof sent === 'string' && LOCKING_READ.test(sent));
+  return work !== 'reads' || locks || (typeof sent === 'string' && locksRows(sent));
 }
 
 /**
@@ -168,7 +168,7 @@ export class PoolTime {
     const ownKey = query?.sourced ? `${key}\0${script.name}` : key;
     let line = this.byKey.get(ownKey);
     if (!line) {
-      line = { wait, key, owner: script.name, usualMs: 0, bestMs: 0, locks: LOCKING_READ.test(query?.sql ?? '') };
+      line = { wait, key, owner: script.name, usualMs: 0, bestMs: 0, locks: locksRows(query?.sql ?? '') };
       this.byKey.set(ownKey, line);
     }
     return line;

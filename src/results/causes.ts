@@ -22,13 +22,13 @@ export interface Finding {
 }
 
 /** An outage or a brown-out. */
-export interface Trouble {
+export interface TroubledTime {
   kind?: string;
   startMs: number;
   endMs: number;
 }
 
-export interface Scene {
+export interface JudgedPool {
   interval: Interval;
   /** All the interval's scripts together. */
   tally: Tally;
@@ -44,8 +44,9 @@ export interface Scene {
 }
 
 /**
- * Shares of the pool's time. A lock is the limit from `lock`, which two connections on one hot row reach. From
- * `hopeless` nearly every added connection would wait too. From `doubtful` a larger pool cannot be advised.
+ * Shares of the pool's time that go to lock waits. Above `lock`, a lock is the limit: two connections on one hot row
+ * wait about half of their time. Above `hopeless`, nearly every added connection would wait too. Above `doubtful`, a
+ * larger pool cannot be advised.
  */
 const SHARE = { lock: 0.4, hopeless: 0.7, doubtful: 0.15, most: 0.5, oneLine: 1 / 3, full: 0.8, ofTrouble: 0.25 };
 /** A commit or a scan is slow only if it takes `ms` longer than so many round trips. */
@@ -61,12 +62,12 @@ const LEAST_NAMED = 0.2;
 
 const ofKind = (waits: Wait[], kind: WaitKind): Wait[] => heaviestFirst(waits.filter((wait) => wait.kind === kind));
 const shareOf = (part: Wait[], all: Wait[]): number => msOf(part) / msOf(all) || 0;
-const slowMs = ({ whole }: Scene): number => SLOW.ms + SLOW.roundTrips * whole.roundTripMs;
-const poolName = ({ pool }: Scene): string => (pool === 'reader' ? 'read pool' : 'pool');
+const slowMs = ({ whole }: JudgedPool): number => SLOW.ms + SLOW.roundTrips * whole.roundTripMs;
+const poolName = ({ pool }: JudgedPool): string => (pool === 'reader' ? 'read pool' : 'pool');
 
 /** Such as "a.sql:1 spent 80% of the pool's time". */
-function spent(own: Wait[], scene: Scene): string {
-  return `${listLines(own)} spent ${wholePercent(shareOf(own, scene.waits))} of the ${poolName(scene)}'s time`;
+function spent(own: Wait[], judged: JudgedPool): string {
+  return `${listLines(own)} spent ${wholePercent(shareOf(own, judged.waits))} of the ${poolName(judged)}'s time`;
 }
 
 /** The heaviest entry of the blocker that caused most of the waiting, if locks took enough of the time to be the cause. */
@@ -85,14 +86,14 @@ export function lockCauseOf(waits: Wait[]): Wait | undefined {
 }
 
 /** The waits of an outage or a brown-out explain it only if there was a server, and these filled much of its time. */
-export function explainsTrouble({ kind, startMs, endMs }: Trouble, own: Wait[], all: Wait[]): boolean {
+export function explainsTrouble({ kind, startMs, endMs }: TroubledTime, own: Wait[], all: Wait[]): boolean {
   if (kind === 'unreachable' || kind === 'read_only') return false;
   return shareOf(own, all) >= SHARE.lock && msOf(own) >= SHARE.ofTrouble * (endMs - startMs);
 }
 
-function remedyFor(cause: Wait, scene: Scene): string {
+function remedyFor(cause: Wait, judged: JudgedPool): string {
   const { kind, blocker, blockerState } = cause;
-  const { noIndex = 0, count = 0 } = statementAt(scene, cause) ?? {};
+  const { noIndex = 0, count = 0 } = statementAt(judged, cause) ?? {};
   if (kind === 'row_lock' && noIndex > count / 2 && !isClient(blocker))
     return ` ${nameOf(cause)} uses no index, so it locks every row that it reads. Add one that it can use.`;
   if (!blocker) return '';
@@ -113,26 +114,26 @@ function isAlwaysFull({ waits, size, readSize, startMs, endMs }: Interval): bool
   return msOf(ofWriter) >= SHARE.full * (size - readSize) * (endMs - startMs);
 }
 
-export function lockFinding(scene: Scene): Finding | undefined {
-  const { waits, interval, whole } = scene;
+export function lockFinding(judged: JudgedPool): Finding | undefined {
+  const { waits, interval, whole } = judged;
   const cause = lockCauseOf(waits);
   if (!cause) return undefined;
   // Where the pool is full only now and then, a larger one would at least let the other scripts through.
   const isHopeless = shareOf(waits.filter(isLock), waits) >= SHARE.hopeless && [interval, whole].every(isAlwaysFull);
-  const others = scene.queues ? ', but would let through the scripts that need other locks or none' : '';
+  const others = judged.queues ? ', but would let through the scripts that need other locks or none' : '';
   const more = isHopeless
     ? 'More connections will not help.'
     : `More connections would not shorten that wait${others}.`;
-  const waited = `${spent(ofKind(waits, cause.kind), scene)} waiting for it`;
+  const waited = `${spent(ofKind(waits, cause.kind), judged)} waiting for it`;
   // With no holder to show for it, a guessed wait for a row may be that of another client.
   const isGuess = cause.kind === 'row_lock' && cause.needs !== undefined && !cause.blocker;
-  const reason = `A ${KIND_NAMES[cause.kind]} is ${isGuess ? 'probably ' : ''}the limit. ${waited}. ${describeHolder(cause)}${remedyFor(cause, scene)} ${more}`;
+  const reason = `A ${KIND_NAMES[cause.kind]} is ${isGuess ? 'probably ' : ''}the limit. ${waited}. ${describeHolder(cause)}${remedyFor(cause, judged)} ${more}`;
   return { limit: 'database', cause, reason };
 }
 
 /** A replay has no pool to enlarge, and its statements are not the user's to edit. */
-export function replayFinding(scene: Scene, isBehind: boolean): Finding {
-  const { waits } = scene;
+export function replayFinding(judged: JudgedPool, isBehind: boolean): Finding {
+  const { waits } = judged;
   const cause = lockCauseOf(waits);
   const share = (own: Wait[]): string =>
     `${listLines(own)} spent ${wholePercent(shareOf(own, waits))} of the sessions' time`;
@@ -147,29 +148,29 @@ export function replayFinding(scene: Scene, isBehind: boolean): Finding {
   }
   const busy = heaviestFirst(waits.filter(({ kind }) => kind !== 'paused'));
   // With statements out of order, the delay is that of waiting for their turn.
-  if (!isBehind || !busy[0] || scene.whole.outOfOrder > 0) return { limit: null };
+  if (!isBehind || !busy[0] || judged.whole.outOfOrder > 0) return { limit: null };
   const reason = `The sessions fell behind the log, since their statements took longer than it allows. ${share(busy)} on the server.`;
   return { limit: 'database', cause: busy[0], reason };
 }
 
-function statementAt({ whole }: Scene, { script, line }: Wait): StatementTally | undefined {
+function statementAt({ whole }: JudgedPool, { script, line }: Wait): StatementTally | undefined {
   const own = [...whole.byStatement.values()].filter((one) => one.script === script && one.line === line);
   return own.sort((a, b) => b.ms - a.ms)[0];
 }
 
-export function commitFinding(scene: Scene): Finding | undefined {
-  const own = ofKind(scene.waits, 'commit');
+export function commitFinding(judged: JudgedPool): Finding | undefined {
+  const own = ofKind(judged.waits, 'commit');
   const [cause] = own;
-  if (!cause || shareOf(own, scene.waits) < SHARE.most) return undefined;
-  const { ms = 0, count = 0 } = statementAt(scene, cause) ?? {};
-  if (count > 0 && ms / count < slowMs(scene)) return undefined;
+  if (!cause || shareOf(own, judged.waits) < SHARE.most) return undefined;
+  const { ms = 0, count = 0 } = statementAt(judged, cause) ?? {};
+  if (count > 0 && ms / count < slowMs(judged)) return undefined;
   const remedy =
     "Look at the server's disk, at its settings for flushing and group commit, and at replicas that commits wait for.";
   const more = 'More connections may share a flush, but make no commit quicker.';
   return {
     limit: 'database',
     cause,
-    reason: `Slow commits are the limit. ${spent(own, scene)} committing. ${remedy} ${more}`,
+    reason: `Slow commits are the limit. ${spent(own, judged)} committing. ${remedy} ${more}`,
   };
 }
 
@@ -178,7 +179,7 @@ export function keepsBeingRefused({ refusedLogins, startMs, endMs }: Interval): 
 }
 
 /** A pool that cannot fill is not helped by a higher limit. */
-export function loginFinding({ interval, waits, size }: Scene): Finding | undefined {
+export function loginFinding({ interval, waits, size }: JudgedPool): Finding | undefined {
   const { refusedLogins, startMs, endMs } = interval;
   const busy = msOf(waits) / (endMs - startMs);
   if (!keepsBeingRefused(interval) || busy >= REFUSED.busy * size) return undefined;
@@ -188,11 +189,11 @@ export function loginFinding({ interval, waits, size }: Scene): Finding | undefi
 }
 
 /** By Little's law. It does not hold for one of several pools, nor for users, who send more once they wait less. */
-function raise(scene: Scene): string {
-  const { interval, tally, pool, size, unpaced } = scene;
+function raise(judged: JudgedPool): string {
+  const { interval, tally, pool, size, unpaced } = judged;
   const perMs = interval.scheduled / (interval.endMs - interval.startMs);
   const needed = Math.ceil(
-    (perMs * msOf(scene.waits)) / (ended(tally) - tally.dropped - tally.cancelled) / ADVISED_BUSY,
+    (perMs * msOf(judged.waits)) / (ended(tally) - tally.dropped - tally.cancelled) / ADVISED_BUSY,
   );
   const to =
     pool === 'all' && !unpaced && interval.users + interval.pools === 0 && needed > size && Number.isFinite(needed)
@@ -201,39 +202,43 @@ function raise(scene: Scene): string {
   return `Raise ${pool === 'reader' ? '--read-connections' : '--connections'}${to}`;
 }
 
-function isFull(scene: Scene): string {
-  const { pools } = scene.interval;
-  const size = scene.size / (pools || 1);
+function isFull(judged: JudgedPool): string {
+  const { pools } = judged.interval;
+  const size = judged.size / (pools || 1);
   const all = size === 1 ? 'its one connection is' : `its ${plural(size, 'connection')} are`;
-  return `The ${poolName(scene)} is the limit: ${pools ? `scripts go to an instance while ` : ''}${all} busy.`;
+  return `The ${poolName(judged)} is the limit: ${pools ? `scripts go to an instance while ` : ''}${all} busy.`;
 }
 
-const hasDoubtfulLocks = ({ waits }: Scene): boolean => shareOf(waits.filter(isLock), waits) >= SHARE.doubtful;
+const hasDoubtfulLocks = ({ waits }: JudgedPool): boolean => shareOf(waits.filter(isLock), waits) >= SHARE.doubtful;
 
-export function pauseFinding(scene: Scene): Finding | undefined {
-  const own = ofKind(scene.waits, 'paused');
+export function pauseFinding(judged: JudgedPool): Finding | undefined {
+  const own = ofKind(judged.waits, 'paused');
   const [cause] = own;
-  if (!cause || shareOf(own, scene.waits) < SHARE.most || hasDoubtfulLocks(scene)) return undefined;
-  const paused = `${spent(own, scene)} paused, while the server had nothing to do.`;
-  if (!scene.queues)
+  if (!cause || shareOf(own, judged.waits) < SHARE.most || hasDoubtfulLocks(judged)) return undefined;
+  const paused = `${spent(own, judged)} paused, while the server had nothing to do.`;
+  if (!judged.queues)
     return {
       limit: 'script',
       cause,
       reason: `A script's own pause is the limit. ${paused} More connections will not help.`,
     };
   // One connection cannot wait for another, so its lock waits are yet to be seen.
-  const writes = [...scene.whole.byStatement.values()].some(
+  const writes = [...judged.whole.byStatement.values()].some(
     (one) => one.script === cause.script && one.changedRows > 0,
   );
   const caveat =
-    scene.size === 1 && writes ? ` That helps only if ${cause.script} holds no lock that others need.` : '';
-  return { limit: 'pool', cause, reason: `${isFull(scene)} ${paused} ${raise(scene)}, or shorten the pause.${caveat}` };
+    judged.size === 1 && writes ? ` That helps only if ${cause.script} holds no lock that others need.` : '';
+  return {
+    limit: 'pool',
+    cause,
+    reason: `${isFull(judged)} ${paused} ${raise(judged)}, or shorten the pause.${caveat}`,
+  };
 }
 
 const bestMs = ({ latency }: StatementTally): number => quantileMs(latency, 0) ?? 0;
 
 /** Whether the statements that took this pool's time were about as quick as they have ever been. */
-function isSteady({ waits, whole }: Scene): boolean {
+function isSteady({ waits, whole }: JudgedPool): boolean {
   const lines = new Set(waits.map(nameOf));
   const own = [...whole.byStatement.values()].filter((one) => lines.has(nameOf(one)));
   const allowedMs = sumOf(own, (one) => one.latency.count * (STEADY.times * bestMs(one) + STEADY.ms));
@@ -241,22 +246,22 @@ function isSteady({ waits, whole }: Scene): boolean {
 }
 
 /** What is left: the connections were running statements, or no one kind took most of their time. */
-export function runningFinding(scene: Scene): Finding {
-  const { waits, interval, queues, serverIsSlower } = scene;
+export function runningFinding(judged: JudgedPool): Finding {
+  const { waits, interval, queues, serverIsSlower } = judged;
   const own = ofKind(waits, 'running');
   const [cause] = own;
-  const ran = `${spent(own, scene)} running.`;
-  const statement = cause && shareOf([cause], waits) >= SHARE.oneLine ? statementAt(scene, cause) : undefined;
+  const ran = `${spent(own, judged)} running.`;
+  const statement = cause && shareOf([cause], waits) >= SHARE.oneLine ? statementAt(judged, cause) : undefined;
   const counters =
     shareOf(own, waits) >= SHARE.most ? describeCounters(interval.serverCounters, interval.statements) : [];
   if (
     cause &&
     statement &&
     statement.noIndex > statement.count / 2 &&
-    statement.ms >= slowMs(scene) * statement.count
+    statement.ms >= slowMs(judged) * statement.count
   ) {
     const each = formatSeconds(statement.ms / statement.count / 1000);
-    const scan = `${spent([cause], scene)} running. It uses no index, and takes ${each} each time.`;
+    const scan = `${spent([cause], judged)} running. It uses no index, and takes ${each} each time.`;
     return {
       limit: 'database',
       cause,
@@ -265,8 +270,8 @@ export function runningFinding(scene: Scene): Finding {
   }
   // Without samples, what looks like running may have been a wait for a lock.
   const unseen = own.filter(({ needs }) => needs);
-  const needs = shareOf(unseen, own) >= SHARE.most && !isSteady(scene) ? unseen[0]?.needs : undefined;
-  if (!hasDoubtfulLocks(scene) && cause && !needs) {
+  const needs = shareOf(unseen, own) >= SHARE.most && !isSteady(judged) ? unseen[0]?.needs : undefined;
+  if (!hasDoubtfulLocks(judged) && cause && !needs) {
     if (counters.length > 0)
       return { limit: 'database', cause, reason: `The server is the limit. ${ran} ${counters.join(' ')}` };
     if (serverIsSlower || !queues) {
@@ -274,19 +279,19 @@ export function runningFinding(scene: Scene): Finding {
       const remedy = `Tune ${nameOf(cause)} first.${queues ? '' : ' More connections will not help.'}`;
       return { limit: 'database', cause, reason: `The server is the limit. ${ran}${slower} ${remedy}` };
     }
-    if (isSteady(scene)) {
-      const remedy = `${raise(scene)}, if the server has processors to spare.`;
-      return { limit: 'pool', cause, reason: `${isFull(scene)} ${ran} Statements were as quick as ever. ${remedy}` };
+    if (isSteady(judged)) {
+      const remedy = `${raise(judged)}, if the server has processors to spare.`;
+      return { limit: 'pool', cause, reason: `${isFull(judged)} ${ran} Statements were as quick as ever. ${remedy}` };
     }
   }
   const [heaviest] = heaviestFirst(waits);
   const locks = waits.filter(isLock);
-  const seen = hasDoubtfulLocks(scene)
-    ? `${spent(locks, scene)} waiting for locks.`
+  const seen = hasDoubtfulLocks(judged)
+    ? `${spent(locks, judged)} waiting for locks.`
     : heaviest?.kind === 'running'
       ? `${ran} Statements took far longer than at their quickest, as on a server that has all it can do.`
       : '';
-  const head = queues ? `The ${poolName(scene)} is full, and` : 'Scripts are slow, and';
+  const head = queues ? `The ${poolName(judged)} is full, and` : 'Scripts are slow, and';
   const parts = [
     `${head} connsim cannot tell why.`,
     needs ? `Its statements may wait for locks. Knowing takes ${needs}.` : seen,

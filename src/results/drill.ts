@@ -8,7 +8,7 @@ import type { Outage } from '../stats/outage-reports.js';
 import { nameOf } from '../stats/statements.js';
 import type { Stretches } from '../stats/stretches.js';
 import { isLock } from '../stats/waits.js';
-import { explainsTrouble, lockCauseOf, type Trouble } from './causes.js';
+import { explainsTrouble, lockCauseOf, type TroubledTime } from './causes.js';
 import { describeHolder, KIND_NAMES } from './describe-waits.js';
 import { type WaitEntry, waitEntryOf, withHolders } from './waits.js';
 
@@ -132,7 +132,7 @@ interface DrillFacts {
 }
 
 function causeOf(
-  trouble: Trouble & Pick<Outage, 'id' | 'cause'>,
+  trouble: TroubledTime & Pick<Outage, 'id' | 'cause'>,
   { holders }: Interval,
   { stretches }: DrillFacts,
 ): Cause {

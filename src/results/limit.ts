@@ -10,14 +10,14 @@ import {
   commitFinding,
   explainsTrouble,
   type Finding,
+  type JudgedPool,
   keepsBeingRefused,
   lockFinding,
   loginFinding,
   pauseFinding,
   replayFinding,
   runningFinding,
-  type Scene,
-  type Trouble,
+  type TroubledTime,
 } from './causes.js';
 import { withHolders } from './waits.js';
 
@@ -37,7 +37,7 @@ const LEAST_LOCKED = { ms: 1000, share: 0.1 };
 export interface LimitContext {
   unpaced: boolean;
   /** The latest outage or brown-out, with the waits of its own seconds if those were kept. */
-  lastOutage?: Trouble & { ongoing: boolean; waits?: Waits };
+  lastOutage?: TroubledTime & { ongoing: boolean; waits?: Waits };
   /**
    * Set for a sweep step that missed its goal, and so has a bottleneck even if it kept up. `serverIsSlower` says that
    * its scripts took much longer than in another step.
@@ -107,7 +107,7 @@ function symptomOf(interval: Interval, tally: Tally, { unpaced, lastOutage, miss
 }
 
 /** Of two pools, a queue is judged by the connections of the one that it is for. */
-function sceneOf(interval: Interval, tally: Tally, symptom: Symptom, context: LimitContext): Scene {
+function judgedPoolOf(interval: Interval, tally: Tally, symptom: Symptom, context: LimitContext): JudgedPool {
   const { whole = interval, unpaced, missedGoal } = context;
   const { wait, readWaitMs, readSize, size } = interval;
   const all = [...withHolders(interval.waits, whole.holders).values()];
@@ -127,7 +127,7 @@ function sceneOf(interval: Interval, tally: Tally, symptom: Symptom, context: Li
 }
 
 /** Whether lock waits have made a load slow, although it keeps up. */
-function suffersFromLocks({ interval, tally, waits }: Scene): boolean {
+function suffersFromLocks({ interval, tally, waits }: JudgedPool): boolean {
   const { startMs, endMs, overdue } = interval;
   const leastMs = Math.max(LEAST_LOCKED.ms, LEAST_LOCKED.share * (endMs - startMs));
   const isSlow = overdue > 0 || tally.ok === 0 || p99Ms(tally.latency) > BEHIND_MS;
@@ -141,7 +141,7 @@ export function limitOf(interval: Interval, context: LimitContext): Finding {
     const reason = `connsim itself is the limit: it has no processor time to spare. Raise --workers, or lower ${interval.sessions > 0 ? '--speed' : 'the rate'}.`;
     return { limit: 'connsim', reason };
   }
-  const scene = sceneOf(interval, tally, symptom, context);
+  const judged = judgedPoolOf(interval, tally, symptom, context);
   const trouble = context.lastOutage ??
     [...interval.outages.values()].at(-1) ?? { startMs: 0, endMs: interval.outageMs };
   const during = [...(context.lastOutage?.waits ?? interval.waits).values()];
@@ -150,18 +150,18 @@ export function limitOf(interval: Interval, context: LimitContext): Finding {
     symptom === 'outage'
       ? isCause(isLock)
       : symptom !== undefined && (symptom !== 'own queue' || context.missedGoal !== undefined);
-  if (interval.sessions > 0 && symptom !== 'outage' && (isShort || suffersFromLocks(scene)))
-    return replayFinding(scene, isShort);
-  const locked = isShort || suffersFromLocks(scene) ? lockFinding(scene) : undefined;
-  if (locked) return interval.sessions > 0 ? replayFinding(scene, true) : locked;
+  if (interval.sessions > 0 && symptom !== 'outage' && (isShort || suffersFromLocks(judged)))
+    return replayFinding(judged, isShort);
+  const locked = isShort || suffersFromLocks(judged) ? lockFinding(judged) : undefined;
+  if (locked) return interval.sessions > 0 ? replayFinding(judged, true) : locked;
   if (symptom === undefined) return { limit: null };
   if (symptom === 'own queue') return { limit: 'script' };
   if (symptom === 'errors') return { limit: 'database' };
   if (symptom === 'outage')
-    return (isCause(({ kind }) => kind === 'commit') && commitFinding(scene)) || { limit: 'database' };
-  const refused = scene.queues ? loginFinding(scene) : undefined;
+    return (isCause(({ kind }) => kind === 'commit') && commitFinding(judged)) || { limit: 'database' };
+  const refused = judged.queues ? loginFinding(judged) : undefined;
   if (refused) return refused;
   // A record of an earlier version does not say what the connections were doing.
-  if (interval.waits.size === 0) return { limit: scene.queues && !scene.serverIsSlower ? 'pool' : 'database' };
-  return commitFinding(scene) ?? pauseFinding(scene) ?? runningFinding(scene);
+  if (interval.waits.size === 0) return { limit: judged.queues && !judged.serverIsSlower ? 'pool' : 'database' };
+  return commitFinding(judged) ?? pauseFinding(judged) ?? runningFinding(judged);
 }

@@ -1,6 +1,6 @@
 import { assignmentsIn } from './assignments.js';
 import { dmlIn } from './dml.js';
-import { Phrases, partsOf, type Token, verbAt, wordSet } from './tokens.js';
+import { lex, Phrases, partsOf, type Token, verbAt, wordSet } from './tokens.js';
 
 const READING =
   wordSet(`SELECT WITH TABLE VALUES EXPLAIN DESC DESCRIBE HELP DO SET USE COMMIT ROLLBACK SAVEPOINT RELEASE
@@ -19,6 +19,7 @@ const WORK = new Phrases({
   undoes: 'ROLLBACK, XA ROLLBACK|PREPARE',
   reads: 'SELECT, XA START|BEGIN|END',
 });
+const LOCKING_READ = new Phrases({ locks: 'FOR UPDATE|SHARE, LOCK IN SHARE' });
 const ABOUT_ACCOUNTS = wordSet('PASSWORD DEFAULT');
 const READ_ONLY = new Phrases({ transaction: 'READ ONLY' });
 const PREPARABLE = wordSet('SELECT INSERT UPDATE DELETE REPLACE WITH CALL DO');
@@ -57,6 +58,11 @@ export function affectingOf(tokens: Token[]): 'write' | 'select into' | undefine
 
 export function writesOrLocks(tokens: Token[]): boolean {
   return MORE_THAN_READING.namesIn(tokens).includes('more');
+}
+
+/** Whether a read takes row locks. Most text is passed over without lexing. */
+export function locksRows(sql: string): boolean {
+  return /\b(UPDATE|SHARE)\b/i.test(sql) && LOCKING_READ.namesIn(lex(sql)).length > 0;
 }
 
 /** With more after it, `BEGIN` opens a block. */

@@ -28,18 +28,24 @@ export interface FigureNames {
 
 type Traits<T> = FigureNames & Partial<Omit<Figure<T>, 'zero' | 'type'>>;
 type None = Record<never, never>;
+/** A figure of the summary needs a name there. */
+type Named<T> = T & (T extends { inSummary: true } ? { field: string } : unknown);
 
 export const sum = (a: number, b: number): number => a + b;
 export const keepOurs = <T>(ours: T): T => ours;
 export const takeLater = <T>(_ours: T, later: T): T => later;
 
 /** A count of events, or of time. */
-export function counter<const T extends Traits<number> = None>(traits?: T): Figure<number> & { type: 'counter' } & T {
+export function counter<const T extends Traits<number> = None>(
+  traits?: Named<T>,
+): Figure<number> & { type: 'counter' } & T {
   return { type: 'counter', zero: () => 0, addLater: sum, addShard: sum, ...(traits as T) };
 }
 
 /** A level, as it stood at the end of the interval. */
-export function gauge<const T extends Traits<number> = None>(traits?: T): Figure<number> & { type: 'gauge' } & T {
+export function gauge<const T extends Traits<number> = None>(
+  traits?: Named<T>,
+): Figure<number> & { type: 'gauge' } & T {
   return { type: 'gauge', zero: () => 0, addLater: takeLater, addShard: sum, carryOver: keepOurs, ...(traits as T) };
 }
 

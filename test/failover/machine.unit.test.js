@@ -27,7 +27,7 @@ function started(setUps, view) {
   machine.handle({ type: 'survey_began', pool: 'writer' }, SITUATION);
   for (const name of names) hear(name, {}, 1);
   machine.handle({ type: 'survey_ended', pool: 'writer' }, SITUATION);
-  return { machine, hear };
+  return { machine, hear, servers };
 }
 
 test('read_only ON and then OFF is a promotion, unless the two questions were under way together', () => {
@@ -53,4 +53,28 @@ test('a host that takes a login after it was down is asked before it gets work',
   assert.equal(machine.mustAskAfterLogin('writer', 'db1'), false);
   hear('db1', DOWN, 2);
   assert.deepEqual([machine.mustAskAfterLogin('writer', 'db1'), machine.admits('writer', 'db1')], [true, false]);
+});
+
+test('a refusal or a silence that comes after a newer answer is ignored', () => {
+  const { machine, hear } = started({ db1: {}, db2: { source: 'db1' } }, 'all rights');
+  hear('db1', {}, 3);
+  assert.deepEqual(hear('db1', DOWN, 2, 3), ['db1']);
+  machine.handle({ type: 'silence', host: 'db1', question: 3 }, SITUATION);
+  assert.equal(machine.stateOf('db1').contact, 'up');
+});
+
+test('with no host to move to, the pool leaves a writer that has turned read-only, but not one that is down', () => {
+  const leaves = (answerOf) => {
+    const { machine, servers } = started({ db1: {}, db2: { source: 'db1' } }, 'all rights');
+    const event = { type: 'answer', host: 'db1', question: 2, asked: 2, answer: answerOf(servers) };
+    return machine.handle(event, SITUATION).some(({ type, host }) => type === 'leave' && host === 'db1');
+  };
+  assert.equal(
+    leaves((servers) => factsOf(Object.assign(servers[0], { readOnly: true }), servers, 'all rights')),
+    true,
+  );
+  assert.equal(
+    leaves(() => DOWN),
+    false,
+  );
 });

@@ -68,3 +68,18 @@ test('and a circle, even of types', () => {
   };
   assert.deepEqual(flagged('noImportCycles', files), ['engine/a', 'engine/b']);
 });
+
+test('no part of db/ may import the folder of tasks/ that has the name of one of its own', () => {
+  const parts = readdirSync(join(ROOT, 'src/db')).filter((name) => !name.includes('.'));
+  const source = "import type { T } from '../../tasks/session/file.js';\nexport type U = T;\n";
+  const files = Object.fromEntries(parts.map((part) => [`src/db/${part}/a.ts`, source]));
+  assert.deepEqual(flagged('noRestrictedImports', files), parts.map((part) => `db/${part}/a`).sort());
+});
+
+test('only db/ imports the driver and the pool, and no type is imported in a way that the linter misses', () => {
+  const paths = readdirSync(join(ROOT, 'src'), { recursive: true }).filter((path) => path.endsWith('.ts'));
+  const having = (pattern) => paths.filter((path) => pattern.test(read(`src/${path}`)));
+  const folders = having(/(from |import\()'(mysql2|generic-pool)/).map((path) => path.split('/')[0]);
+  assert.deepEqual([...new Set(folders)], ['db']);
+  assert.deepEqual(having(/import\('\.[^']*'\)\.[A-Z]/), []);
+});

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { locksRows } from '../../dist/sql/access.js';
 import { USUAL } from '../../dist/sql/lex.js';
 import { readStatement } from '../../dist/sql/statement.js';
 
@@ -39,4 +40,14 @@ test('a statement only reads if it is sure to write and lock nothing', () => {
     'START TRANSACTION READ WRITE',
   ])
     assert.equal(judged(sql), false, sql);
+});
+
+test('a read locks rows by its clauses, and not by its strings or comments', () => {
+  const reads = [
+    'SELECT 1 for update',
+    'SELECT 1 FOR SHARE',
+    'SELECT 1 LOCK IN SHARE MODE',
+    "SELECT 'for update' /* FOR SHARE */",
+  ];
+  assert.deepEqual(reads.map(locksRows), [true, true, true, false]);
 });

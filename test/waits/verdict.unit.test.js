@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { limitOf } from '../../dist/results/limit.js';
+import { parseThreshold } from '../../dist/results/threshold-syntax.js';
 import { observe } from '../../dist/stats/histogram.js';
 import { emptyInterval, tallyOf } from '../../dist/stats/interval.js';
 import { statementOf } from '../../dist/stats/statements.js';
@@ -132,7 +133,19 @@ test('a scan that takes little more than a round trip is no missing index', () =
 test('scripts that fail in every step of a sweep are not blamed on the server', () => {
   const broken = full([['running', 0.1]], { waitMs: 0 });
   tallyOf(broken, 'a.sql').error = 1000;
-  assert.equal(causeOfMiss([broken], [broken], { swept: 'qpm', unpaced: false, hasAnswer: false }), undefined);
+  assert.equal(
+    causeOfMiss([broken], [broken], { swept: 'qpm', unpaced: false, hasAnswer: false, thresholds: [] }),
+    undefined,
+  );
+});
+
+test('a step that kept up, and missed only a limit on a count, is not blamed on the server', () => {
+  const step = full([['running', 0.1]], { waitMs: 0 });
+  tallyOf(step, 'a.sql').retries = 9;
+  const blamed = (text) =>
+    causeOfMiss([step], [step], { swept: 'qpm', unpaced: false, hasAnswer: false, thresholds: [parseThreshold(text)] })
+      ?.what;
+  assert.deepEqual([blamed('retries<5'), blamed('p99<10ms')], [undefined, 'server']);
 });
 
 test('a pool that the server does not let fill is not told to grow', () => {

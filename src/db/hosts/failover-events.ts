@@ -35,7 +35,7 @@ export type FailoverEvent =
   | { type: 'peers_asked' };
 
 /** What is wrong with the writing pool's work, and whether that is sure enough to move for. */
-export interface Trouble extends Pick<FailureReport, 'kind' | 'lockErrors'> {
+export interface WriteTrouble extends Pick<FailureReport, 'kind' | 'lockErrors'> {
   isOutage: boolean;
 }
 
@@ -46,7 +46,7 @@ export interface Situation {
   hasConnected: boolean;
   anyOutage: boolean;
   connectionsOn(host: string): number;
-  trouble(): Trouble | undefined;
+  trouble(): WriteTrouble | undefined;
   /** The servers that the connections in trouble lead to. */
   troubledServers(): Set<string>;
 }

@@ -1,5 +1,8 @@
 // Every decision of a failover: events in, commands out. It reads no clock and opens no connection, so that a test can
 // run whole histories through it. placement.ts has a pool's states, and write-eligibility.ts a host's.
+//
+// A question asks one host for its role; the monitor polls each host with them. A survey is the first round of
+// questions. An inquiry follows failed or hanging work: it examines the writer's host, and then asks its Galera peers.
 import { backOffMs } from '../../base/waiting.js';
 import type { SqlError } from '../wire/errors.js';
 import type { Facts } from './facts.js';

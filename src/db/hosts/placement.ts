@@ -128,23 +128,25 @@ export function placeOnOne(
   // Behind a proxy, a new connection may reach another server than the one in trouble.
   const replaced = isWell && report && !report.troubled.has(home.facts?.server ?? '');
   const homeFault = home && (hasNoConnection || report) && whyUnwell(home);
-  const doubted = isWell && report && !replaced ? unexplained(report) : undefined;
+  const unexplainedFault = isWell && report && !replaced ? unexplained(report) : undefined;
   const reason =
-    home && (homeFault || whyBarred(home, hosts, needs.writes) || doubted || (replaced && 'leads to another server'));
+    home &&
+    (homeFault || whyBarred(home, hosts, needs.writes) || unexplainedFault || (replaced && 'leads to another server'));
 
-  const regrouped = own.some((host) => !whyUnwell(host) && host.facts?.view !== home?.facts?.view);
-  const helps = ({ name, facts }: HostState): boolean => {
+  const clusterHasChanged = own.some((host) => !whyUnwell(host) && host.facts?.view !== home?.facts?.view);
+  const mayCureTrouble = ({ name, facts }: HostState): boolean => {
     if (!report || hasNoConnection || report.kind === 'read_only') return true;
     const waitsToo = report.kind === 'stalled' && facts?.view !== undefined && facts.view === home?.facts?.view;
     const server = facts?.server ?? '';
-    if (waitsToo && !(homeFault && (regrouped || report.inStep.has(name)))) return false;
-    return !report.troubled.has(server) && !(doubted && report.tried.has(server));
+    if (waitsToo && !(homeFault && (clusterHasChanged || report.inStep.has(name)))) return false;
+    return !report.troubled.has(server) && !(unexplainedFault && report.tried.has(server));
   };
-  const options = [...(home ? [home] : []), ...own].filter((host) => host.contact === 'up' && helps(host));
+  const options = [...(home ? [home] : []), ...own].filter((host) => host.contact === 'up' && mayCureTrouble(host));
   const fit = (writes: Needs['writes']): HostState | undefined =>
     options.find((host) => !whyUnfit(host, hosts, writes));
-  const settles = needs.writes === 'none' || (needs.writes === 'any' && (!home || (hasNoConnection && !isWell)));
-  const next = fit(needs.writes === 'none' ? 'safe' : needs.writes) ?? (settles ? fit('none') : undefined);
+  const takesReadOnlyHost =
+    needs.writes === 'none' || (needs.writes === 'any' && (!home || (hasNoConnection && !isWell)));
+  const next = fit(needs.writes === 'none' ? 'safe' : needs.writes) ?? (takesReadOnlyHost ? fit('none') : undefined);
   if (!home) return { hosts: next ? [next.name] : [], barred, wait: next ? undefined : waitFor([], own, hosts, needs) };
   if (reason && next) return { hosts: [next.name], barred, why: `${home.name} ${reason}` };
   // A silent host stays usable: nothing shows that it has restarted or changed its role.

@@ -1,7 +1,6 @@
 // Which hosts may take writes under --failover=safe. These are pure functions of what the hosts have said.
 //
-// | state     | writes | a host gets there when                           | and leaves it when
-// |
+// | state     | writes | a host gets there when                           | and leaves it when                           |
 // | --------- | ------ | ------------------------------------------------ | -------------------------------------------- |
 // | primary   | yes    | it is first seen, and follows no host in --host  | it follows one, turns read-only, is replaced |
 // | peer      | yes    | it is in one cluster with the others, or it and  | that ends                                    |

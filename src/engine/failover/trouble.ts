@@ -1,7 +1,7 @@
 import type { UnderWay } from '../../availability/attempt.js';
 import { isLockTimeout, refusesWrites } from '../../availability/error-kinds.js';
 import type { OutageWatch } from '../../availability/outage-watch.js';
-import type { Trouble } from '../../db/hosts/failover-events.js';
+import type { WriteTrouble } from '../../db/hosts/failover-events.js';
 import type { Sessions } from '../../db/hosts/sessions.js';
 import type { Connection } from '../../db/session/connection.js';
 import { serverOf } from '../../db/session/identity.js';
@@ -74,14 +74,14 @@ export class WriterTrouble {
     const { pool, failover } = this.db;
     const { unanswered } = pool;
     this.overdue = overdue;
-    if (this.placer.state.placement.hosts.length > 1) outages.expectMixed(nowMs());
+    if (this.placer.state.placement.hosts.length > 1) outages.expectSomeReadOnly(nowMs());
     this.loginHangs =
       unanswered !== undefined &&
       outages.reachability.poolWaits(unanswered.what, nowMs() - unanswered.ms, this.slowestLoginMs, nowMs());
     if (this.current()) failover.handle({ type: 'trouble' });
   }
 
-  current(): Trouble | undefined {
+  current(): WriteTrouble | undefined {
     const { lockErrors } = this;
     const { refusing, state } = this.placer;
     const { pool } = this.db;

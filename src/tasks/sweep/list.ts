@@ -102,7 +102,7 @@ export async function runSweep(
     gaveWay: causeOfMiss(
       (missed.length > 0 ? missed : next).map(({ measured }) => measured),
       all,
-      { swept, unpaced: base.unpaced, hasAnswer: verdict.best !== undefined },
+      { swept, unpaced: base.unpaced, hasAnswer: verdict.best !== undefined, thresholds },
     ),
     couldNotRun: failed !== undefined,
   };

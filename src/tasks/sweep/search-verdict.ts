@@ -108,7 +108,12 @@ export function searchVerdict(
   const passing = steps.find((step) => step[swept] === bracket.passes);
   const missed = probes.filter(({ value, passed }) => value === bracket.fails && !passed);
   const runsOf = (some: Probe[]): Interval[] => some.map(({ measured }) => measured);
-  const cause = causeOfMiss(runsOf(missed), runsOf(probes), { swept, unpaced, hasAnswer: passing !== undefined });
+  const cause = causeOfMiss(runsOf(missed), runsOf(probes), {
+    swept,
+    unpaced,
+    hasAnswer: passing !== undefined,
+    thresholds,
+  });
   const held = passing?.meets
     ? `, and the server holds at least ${swept === 'users' ? plural(passing.users ?? 0, 'user') : SWEPT.qpm.describe(passing.qpm ?? passing.achieved_qpm)}`
     : '';

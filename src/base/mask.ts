@@ -26,7 +26,7 @@ const ONLY_NAMES = new Set(
  */
 function maskQuoted(text: string, hasNames: boolean): string {
   const isName = (name: string, at: number): boolean =>
-    hasNames && BEFORE_NAME.test(text.slice(0, at)) && NAME.test(name);
+    hasNames && BEFORE_NAME.test(text.slice(0, at)) && NAME.test(name) && !/^\d+$/.test(name);
   const first = [...text.matchAll(QUOTED)].find(({ 2: name = '', index }) => !isName(name, index));
   if (!first) return text.replace(ADDRESS, '?');
   const mark = first[1] as string;

@@ -8,7 +8,7 @@ export const UNSENT = {
   administrative: 'administrative, which are never sent',
   original: 'writing with the name of another database than that of --database',
   partial: 'committing a transaction that lacks a write, which is rolled back instead',
-  routine: 'run inside a routine, whose CALL stands for them',
+  routine: 'run inside a trigger or a routine, which runs them again',
   failed: 'ended by a deadlock, a timeout or a KILL',
   cut: 'cut off by the server',
   unreadable: 'incomplete, or with no values',

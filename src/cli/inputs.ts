@@ -2,11 +2,13 @@ import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
 import { badInput, onceEach, type Problem, problemsOf, refuseIfAny } from '../base/problem.js';
 import { passwordAfterSpace } from '../config/flags.js';
-import type { Invocation } from '../config/settings.js';
+import { hasReaders, type Invocation, type Settings, setUpOf } from '../config/settings.js';
 import type { Terminal } from '../output/terminal.js';
 import type { PastRun } from '../record/past-run.js';
 import type { Threshold } from '../results/threshold-syntax.js';
 import { readThresholds } from '../results/threshold-syntax.js';
+import { plainlyWrites } from '../sql/plain-writes.js';
+import { lex } from '../sql/tokens.js';
 import { warnOfStrayErrors } from '../workload/stray-errors.js';
 import { sessionSetUp, type Workload, type WorkloadChoice } from '../workload/workload.js';
 
@@ -35,6 +37,22 @@ export async function acceptWorkload(
   for (const warning of workload.warnings) terminal.warn(warning);
   settings.sessionStage = sessionSetUp(workload);
   return workload;
+}
+
+/** Refuses a stage `session` or an `--init-command` that writes. `why` says why that must not be. */
+export function refuseWritingSetUp(settings: Settings, why: string, hint: string): void {
+  const temporary = new Set<string>();
+  const { where } = setUpOf(settings).find(({ sql }) => plainlyWrites(lex(sql), temporary)) ?? {};
+  if (where) refuseIfAny([{ where, message: `this writes at each login, ${why}`, hint }]);
+}
+
+export function refuseWritesOnReaders(settings: Settings): void {
+  if (hasReaders(settings))
+    refuseWritingSetUp(
+      settings,
+      'and so it would write to the replicas too',
+      'Move it into a script, or into the stage prepare.',
+    );
 }
 
 /** Runs `--password-command`, or prompts for the password after a bare `-p`. The password is not echoed. */

@@ -50,11 +50,12 @@ export async function present(
       terminal.say(`Wrote ${path}`);
     }
   };
+  const passedOn = document.masked ?? document;
   if (json) terminal.json(document.json);
   else if (![csv, html, markdown].includes('-')) terminal.result(renderText(document));
   if (csv) deliver(csv, (await import('../output/csv.js')).renderCsv(document.csv));
-  if (markdown) deliver(markdown, (await import('../output/markdown.js')).renderMarkdown(document));
-  if (html) deliver(html, (await import('../page/report-page.js')).reportPage(document, { digest }).html);
+  if (markdown) deliver(markdown, (await import('../output/markdown.js')).renderMarkdown(passedOn));
+  if (html) deliver(html, (await import('../page/report-page.js')).reportPage(passedOn, { digest }).html);
   return document.check.exitCode;
 }
 

@@ -26,6 +26,14 @@ import { type Placement, placementFrom, type ShardPlace } from './shard.js';
 import { readOptionFiles } from './sources.js';
 import { expandUrl, looksLikeUrl } from './url.js';
 
+/** A statement that follows each login. */
+export interface SetUp {
+  where: string;
+  sql: string;
+  /** A server that does not support it is used without it. */
+  ifSupported?: true;
+}
+
 /** Plain data, so that it can be handed to a worker thread or a daemon. */
 export interface Settings extends OptionValues {
   qpmHigh: number;
@@ -48,7 +56,7 @@ export interface Settings extends OptionValues {
   /** What the hosts are called in place of their addresses, in the same order. */
   hostNames?: string[];
   /** The statements of the workload's stage `session`. */
-  sessionStage?: { where: string; sql: string }[];
+  sessionStage?: SetUp[];
   /** For one of several runs with one seed: its number, and how far the earlier ones took each sequence. */
   after?: { run: number; sequences: Map<string, number> };
 }
@@ -345,7 +353,7 @@ function derive(
 }
 
 /** What runs on every new or reset session, in order. */
-export function setUpOf({ sessionStage = [], initCommand }: Settings): { where: string; sql: string }[] {
+export function setUpOf({ sessionStage = [], initCommand }: Settings): SetUp[] {
   return [...sessionStage, ...(initCommand ? [{ where: 'init-command', sql: initCommand }] : [])];
 }
 

@@ -50,6 +50,8 @@ export interface Document {
   parts: Part[];
   json: unknown;
   csv: CsvRow[];
+  /** Set if this one shows the user's data. It is for Markdown and HTML, which people pass on. */
+  masked?: Document;
 }
 
 export const VERDICT: Part = { kind: 'verdict' };

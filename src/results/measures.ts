@@ -9,7 +9,7 @@ import type { Tally } from '../stats/figures.js';
 import type { Histogram } from '../stats/histogram.js';
 import { countsUpTo, quantileMs } from '../stats/histogram.js';
 import type { Interval } from '../stats/interval.js';
-import { rateMsOf } from '../stats/interval.js';
+import { overall, rateMsOf } from '../stats/interval.js';
 import { achieved, perMinute } from '../stats/numbers.js';
 import type { StatementTally } from '../stats/statements.js';
 import { toSeconds } from './drill.js';
@@ -179,6 +179,10 @@ export const MEASURES = {
       context.replay
         ? sumOf(total.diverged.values(), (count) => count)
         : 'Only connsim replay has a log to diverge from.',
+    whyMayBeHigher(total) {
+      const { cancelled } = overall(total);
+      return cancelled > 0 ? `${plural(cancelled, 'statement')} got no answer before the end` : undefined;
+    },
     onlyGrows: true,
   },
   // Not `onlyGrows`: a write that is missing now may still be applied later.

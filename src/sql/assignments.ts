@@ -1,4 +1,4 @@
-import { nameOf, partsOf, type Token, wordSet } from './tokens.js';
+import { lex, nameOf, partsOf, type Token, wordSet } from './tokens.js';
 
 /** One item of a `SET` statement. */
 export interface Assignment {
@@ -53,4 +53,18 @@ function itemsOf(tokens: Token[]): Assignment[] {
     const path = name.slice(2).split('.');
     return [{ scope: SCOPES[path[0] ?? ''] ?? 'session', name: path.at(-1) ?? '', value }];
   });
+}
+
+/** In lower case, with their `@`. */
+export function userVariablesIn(sql: string): string[] {
+  const tokens = sql.includes('@') ? lex(sql) : [];
+  return tokens.flatMap(({ kind, text }) => (kind === 'variable' && !text.startsWith('@@') ? text.toLowerCase() : []));
+}
+
+/** Whether a query gives a user variable a value, by `INTO` or by `:=`. */
+export function selectsIntoVariable(sql: string): boolean {
+  const tokens = sql.includes('@') ? lex(sql) : [];
+  const isAssigned = ({ kind }: Token, at: number): boolean =>
+    kind === 'variable' && (tokens[at - 1]?.word === 'INTO' || tokens[at + 1]?.word === ':=');
+  return tokens[0]?.word !== 'SET' && tokens.some(isAssigned);
 }

@@ -1,3 +1,4 @@
+import { closing } from './dml.js';
 import { nameAt, type Token, wordSet } from './tokens.js';
 
 /** Keywords that a bracket may follow, and the built-in functions usual in triggers. Servers offer no complete list. */
@@ -9,11 +10,16 @@ const BUILT_IN =
   UNIX_TIMESTAMP UTC_TIMESTAMP DATE YEAR MONTH DATE_ADD DATE_SUB DATE_FORMAT USER CURRENT_USER LAST_INSERT_ID JSON_OBJECT
   JSON_ARRAY JSON_EXTRACT`);
 
+const BEFORE_STATEMENT = wordSet('; BEGIN THEN ELSE LOOP');
+const OWN_STATEMENTS = wordSet('END NULL COMMIT ROLLBACK RETURN EXIT CONTINUE RAISE RESIGNAL BEGIN SELECT DO');
+
 export interface Mention {
   /** The parts of the name. */
   name: string[];
-  /** `procedure` follows `CALL`. A `function` has a bracket after it, and may be built in. */
+  /** `procedure` follows `CALL`, or is a whole statement, as in MariaDB's Oracle mode. A `function` has a bracket after it, and may be built in. */
   as: 'procedure' | 'function' | 'name';
+  /** The tokens between a procedure's brackets. */
+  given?: Token[];
 }
 
 /** Every name that may be a table, a view or a routine. */
@@ -25,7 +31,12 @@ export function mentionsIn(tokens: Token[]): Mention[] {
     const before = tokens[at - 1]?.word ?? '';
     const isBuiltIn = name.parts.length === 1 && BUILT_IN.has(tokens[at]?.word ?? '');
     const isCalled = tokens[name.end]?.word === '(' && !isBuiltIn && !/^(INTO|INSERT|REPLACE|IGNORE)$/.test(before);
-    mentions.push({ name: name.parts, as: before === 'CALL' ? 'procedure' : isCalled ? 'function' : 'name' });
+    const beginsStatement =
+      (at === 0 || BEFORE_STATEMENT.has(before)) && !isBuiltIn && !OWN_STATEMENTS.has(tokens[at]?.word ?? '');
+    const end = isCalled && (beginsStatement || before === 'CALL') ? closing(tokens, name.end) + 1 : name.end;
+    if (before === 'CALL' || (beginsStatement && (tokens[end]?.word ?? ';') === ';'))
+      mentions.push({ name: name.parts, as: 'procedure', given: tokens.slice(name.end + 1, end - 1) });
+    else mentions.push({ name: name.parts, as: isCalled ? 'function' : 'name' });
     at = name.end - 1;
   }
   return mentions;

@@ -6,6 +6,11 @@ const LONGEST = 400;
 const SECRET = /^(IDENTIFIED|\w*PASSWORD|\w*_(EN|DE)CRYPT)$/i;
 const VALUES = wordSet('string number hex unclosed');
 
+function maskedToken(kind: string, text: string): string {
+  if (VALUES.has(kind) || /^0b[01]+$/.test(text)) return '?';
+  return kind === 'hint' ? text.replace(/'[^']*'|"[^"]*"/g, '?') : text;
+}
+
 /**
  * A statement as a summary shows it: on one line, without comments, and truncated if long. With `masked`, or if it may
  * hold a password, each value becomes `?`, and a list of values becomes a single `?`.
@@ -18,7 +23,7 @@ export function captionOf(sql: string, masked = false): string {
     if (kind === 'comment') continue;
     if (!masked && kind === 'word' && SECRET.test(text) && /['"]/.test(sql)) return captionOf(sql, true);
     caption +=
-      (lexer.start > end && caption ? ' ' : '') + (masked && VALUES.has(kind) ? '?' : text.slice(0, LONGEST + 1));
+      (lexer.start > end && caption ? ' ' : '') + (masked ? maskedToken(kind, text) : text).slice(0, LONGEST + 1);
     if (masked) caption = caption.replace(/\?, ?\?$/, '?').replace(/\(\?\), ?\(\?\)$/, '(?)');
     end = lexer.end;
   }

@@ -1,5 +1,6 @@
 // Parses CHECK clauses and trigger bodies, in the form that information_schema gives them.
 
+import { mentionsIn } from './calls.js';
 import { dmlIn } from './dml.js';
 import { unescaped } from './literals.js';
 import { lex, nameOf, type Token, wordSet } from './tokens.js';
@@ -48,16 +49,18 @@ export function namesIn(expression: string): string[] {
  * those that it sets without first testing them for NULL.
  */
 export function workOfTrigger(tokens: Token[]): { inserts: string[]; assigns: string[]; sets: string[] } {
-  const named = tokens.flatMap((token, at) => (token.word === 'NEW' && tokens[at + 2] ? [at] : []));
+  const named = tokens.flatMap((token, at) => (/^:?NEW$/i.test(token.text) && tokens[at + 2] ? [at] : []));
   const columnAt = (at: number): string => nameOf(tokens[at + 2] as Token).toLowerCase();
   const isSet = (at: number): boolean =>
-    /^(SET|,)$/.test(tokens[at - 1]?.word ?? '') && /^:?=$/.test(tokens[at + 3]?.word ?? '');
+    tokens[at + 3]?.word === ':=' || (/^(SET|,)$/.test(tokens[at - 1]?.word ?? '') && tokens[at + 3]?.word === '=');
   // As in IF NEW.id IS NULL THEN SET NEW.id = UUID().
   const tested = new Set(named.filter((at) => tokens[at + 3]?.word === 'IS').map(columnAt));
+  // A procedure's parameter may be OUT.
+  const passed = new Set(mentionsIn(tokens).flatMap(({ given = [] }) => given));
   const assigns = named.filter(isSet).map(columnAt);
   return {
     inserts: dmlIn(tokens).flatMap(({ insert, tables }) => (insert && tables[0]?.at(-1)) ?? []),
-    assigns,
+    assigns: [...assigns, ...named.filter((at) => passed.has(tokens[at] as Token)).map(columnAt)],
     sets: assigns.filter((column) => !tested.has(column)),
   };
 }

@@ -1,4 +1,5 @@
 // Text that may have been cut is never written as a script: an UPDATE may have lost its WHERE.
+import { dmlIn } from './dml.js';
 import { lex } from './tokens.js';
 
 /** Where the performance schema cuts by default, and where it always cuts the text of a prepared statement. */
@@ -23,4 +24,9 @@ export function mayHaveReachedLimit(sql: string, bytes: number, limit = USUAL_TE
 /** Appends `...` if the server may have truncated the text without marking it. */
 export function markIfCut(sql: string, limit?: number): string {
   return !isMarkedAsCut(sql) && mayHaveReachedLimit(sql, Buffer.byteLength(sql), limit) ? `${sql}...` : sql;
+}
+
+/** Whether the statement could change more rows than it did, had it lost its last lines. */
+export function harmsIfCut(sql: string): boolean {
+  return dmlIn(lex(sql)).some(({ insert }) => !insert?.rows);
 }

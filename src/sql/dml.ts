@@ -26,7 +26,7 @@ const AFTER_TABLES = wordSet('SET WHERE GROUP HAVING ORDER LIMIT RETURNING UNION
 const AFTER_SETTERS = wordSet('WHERE ORDER LIMIT RETURNING ON');
 
 /** The index of the bracket that closes the one at `open`. */
-function closing(tokens: Token[], open: number): number {
+export function closing(tokens: Token[], open: number): number {
   for (let at = open, depth = 0; at < tokens.length; at++) {
     depth += tokens[at]?.word === '(' ? 1 : tokens[at]?.word === ')' ? -1 : 0;
     if (depth === 0) return at;

@@ -113,7 +113,14 @@ export function layoutOf(sql: string, tokens = lex(sql, WITH_GAPS)): Layout {
       if (top && CLAUSES.has(word)) phase = undefined;
       wantsTable = BEFORE_TABLE.has(word) && !updates;
     } else if (before.startsWith('->')) level.name = /(\w+)\W*$/.exec(token.text)?.[1] ?? level.name;
-    else if (isName(token) && !NO_NAMES.has(word) && after !== '.') {
+    else if (
+      isName(token) &&
+      !NO_NAMES.has(word) &&
+      after !== '.' &&
+      before !== 'COLLATE' &&
+      word !== 'COLLATE' &&
+      !(level.inside === 'CONVERT' && (word === 'USING' || before === 'USING'))
+    ) {
       const name = nameOf(token);
       const owner = before === '.' ? folded(nameOf(tokens[at - 2] ?? token)) : undefined;
       if (wantsTable && token.kind !== 'variable') {

@@ -14,7 +14,8 @@ const SEQUENCE = new Phrases({ next: 'NEXTVAL|SETVAL (, NEXT VALUE FOR' });
 
 /**
  * Whether the SQL text alone shows a write. Writes inside routines cannot be seen. `temporary` holds the session's
- * temporary tables, in lower case, and is updated with those that this SQL creates or drops.
+ * temporary tables, in lower case, and is updated with those that this SQL creates or drops. It also holds the user
+ * variables whose text is a write, with their `@`, since `PREPARE` may take one.
  */
 export function plainlyWrites(tokens: Token[], temporary: Set<string>): boolean {
   const isTemporary = (name: string[] | undefined): boolean => temporary.has(name?.at(-1)?.toLowerCase() ?? '');
@@ -39,8 +40,14 @@ export function plainlyWrites(tokens: Token[], temporary: Set<string>): boolean 
       for (const dropped of drops ? names : []) temporary.delete(dropped?.at(-1)?.toLowerCase() ?? '');
       return lasts;
     }
-    const prepared = /^(PREPARE|EXECUTE)$/.test(part[0]?.word ?? '') && part.find(({ kind }) => kind === 'string');
-    if (prepared) return plainlyWrites(lex(plainText(prepared.text)), temporary);
+    const spellsWrite = (some: Token[], tables: Set<string>): boolean => {
+      const source = some.find(({ kind }) => kind === 'string' || kind === 'variable');
+      if (source?.kind === 'variable') return temporary.has(source.text.toLowerCase());
+      return source !== undefined && plainlyWrites(lex(plainText(source.text)), tables);
+    };
+    if (part[0]?.word === 'PREPARE' || part[1]?.word === 'IMMEDIATE') return spellsWrite(part, temporary);
+    for (const { scope, name, value } of assignmentsIn(part))
+      if (scope === 'user') temporary[spellsWrite(value, new Set(temporary)) ? 'add' : 'delete'](name.toLowerCase());
     return (
       dmlIn(part).some((dml) => changesLasting(part, dml)) ||
       SEQUENCE.in(part).length > 0 ||

@@ -20,6 +20,9 @@ const BEYOND_TRAFFIC = new Phrases({
   administrative: 'INTO OUTFILE|DUMPFILE, LOAD_FILE, LOAD DATA|XML',
 });
 const LONGEST_COMMIT = 200;
+const LONGEST_KILL = 300;
+const KILL =
+  /^\s*(?:\/\*.*?\*\/\s*)?(?:KILL\s+(?:(?:HARD|SOFT|CONNECTION)\s+)*|CALL\s+mysql\.rds_kill\s*\(\s*)'?(\d+)/is;
 const COMMITS_FIRST = wordSet('CREATE ALTER DROP TRUNCATE RENAME GRANT REVOKE LOCK');
 const BEFORE_PLAIN_STRING = wordSet('AS ESCAPE SEPARATOR -> ->>');
 
@@ -113,4 +116,15 @@ export function autocommitOf(shape: string, values: readonly unknown[]): boolean
 export function isCommit(sql: string): boolean {
   const [verb, second] = sql.length > LONGEST_COMMIT ? [] : tokensOf(sql);
   return verb?.word === 'COMMIT' || (verb?.word === 'XA' && (second?.word === 'COMMIT' || second?.word === 'PREPARE'));
+}
+
+/** By its first word, since the text may be cut off or too long to lex. */
+export function changesRows(sql: string): boolean {
+  return /^\s*(\/\*.*?\*\/\s*)?(INSERT|REPLACE|UPDATE|DELETE|LOAD|CALL)\b/is.test(sql.slice(0, 2000));
+}
+
+/** The connection that a statement ends. */
+export function killedBy(sql: string): number | undefined {
+  const id = sql.length < LONGEST_KILL ? KILL.exec(sql)?.[1] : undefined;
+  return id === undefined ? undefined : Number(id);
 }

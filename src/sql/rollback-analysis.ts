@@ -20,6 +20,7 @@ export interface RollbackAnalysis {
   names: string[];
 }
 
+const MOVES_KEYS = 'may move an AUTO_INCREMENT far ahead';
 const WITH_PLAN = wordSet('SELECT WITH UPDATE DELETE');
 const SET_UP = wordSet('SET USE SAVEPOINT RELEASE');
 const UNDONE = wordSet('SELECT WITH TABLE VALUES DO INSERT REPLACE UPDATE DELETE');
@@ -79,9 +80,16 @@ function lastingIn(tokens: Token[], verb: string, role: RollbackAnalysis['role']
 export function irreversibleWorkIn(tokens: Token[]): string | undefined {
   const assignments = assignmentsIn(tokens).filter(({ scope }) => scope !== 'user');
   if (assignments.some(({ scope }) => scope === 'global')) return 'sets a global variable';
-  if (assignments.some(({ name }) => name === 'INSERT_ID' || name.startsWith('AUTO_INCREMENT_')))
-    return 'may move an AUTO_INCREMENT far ahead';
+  if (assignments.some(({ name }) => name === 'INSERT_ID' || name.startsWith('AUTO_INCREMENT_'))) return MOVES_KEYS;
+  // As MariaDB's Oracle mode writes it.
+  if (tokens.some((token, at) => tokens[at - 1]?.word === '.' && nameOf(token).toUpperCase() === 'NEXTVAL'))
+    return 'takes a number from a sequence';
   return LASTING.namesIn(tokens)[0];
+}
+
+/** MySQL's `SET_VAR` hint sets a variable for one statement. Tokens have no hints, so this takes the text. */
+export function lastingHintIn(sql: string): string | undefined {
+  return /\bSET_VAR\s*\(\W*(AUTO_INCREMENT_|INSERT_ID)/i.test(sql) ? MOVES_KEYS : undefined;
 }
 
 export function rollbackAnalysisOf(tokens: Token[]): RollbackAnalysis {

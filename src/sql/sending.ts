@@ -1,7 +1,10 @@
 // Whether a logged statement may be sent again as it is.
 import { onlyReads, opensTransaction, setsReadOnly } from './access.js';
 import { assignmentsIn } from './assignments.js';
+import { mentionsIn } from './calls.js';
+import { dmlIn } from './dml.js';
 import { WITH_GAPS } from './places.js';
+import { GAP } from './shape.js';
 import { folded, lex, nameOf, Phrases, type Token, verbAt, wordSet } from './tokens.js';
 
 /**
@@ -45,30 +48,42 @@ export interface Sendable {
   unlocks: boolean;
   /** What is sent in its place. An XA transaction becomes a plain one, since a prepared one would outlive the run. */
   instead?: string;
-  /** Those that it names, in lower case. */
-  databases: string[];
+  /** False if no statement of this shape names a database. */
+  mayNameDatabase: boolean;
+  /** It calls a function by its database. */
+  callsQualified: boolean;
 }
 
 export function isServersOwn(database: string): boolean {
   return OWN_SCHEMAS.has(folded(database));
 }
 
-/** A name before a dot is a database, unless it may be one of the statement's tables or aliases. */
-function databasesIn(tokens: Token[]): string[] {
+/** In lower case. A name before a dot is a database, unless it may be one of the statement's tables or aliases. */
+export function databasesIn(tokens: Token[]): string[] {
   const wordAt = (at: number): string => tokens[at]?.word ?? '';
   const names = tokens.map((token) => folded(nameOf(token)));
+  const tables = dmlIn(tokens).flatMap((dml) => dml.tables);
   const others = new Set(names.filter((_, at) => wordAt(at + 1) !== '.'));
   const tablesEnd = wordAt(0) === 'UPDATE' ? tokens.findIndex(({ word }) => word === 'SET' || word === 'ON') : 0;
   const isTable = (at: number): boolean =>
     at < tablesEnd ||
     (BEFORE_TABLE.has(wordAt(at - 1)) && wordAt(at - 2) !== 'KEY') ||
+    /^(DROP|RENAME|LOCK|OPTIMIZE|ANALYZE)$/.test(wordAt(0)) ||
     (wordAt(at - 1) === 'FROM' &&
       /^(DELETE|QUICK|IGNORE|LOW_PRIORITY)$/.test(wordAt(at - 2)) &&
       wordAt(at + 2) !== '*') ||
     /^[(.]$/.test(wordAt(at + 3));
-  return names.filter(
+  const named = names.filter(
     (name, at) => wordAt(at + 1) === '.' && wordAt(at - 1) !== '.' && (isTable(at) || !others.has(name)),
   );
+  return [...named, ...tables.flatMap((parts) => (parts.length > 1 ? folded(parts[0] as string) : []))];
+}
+
+/** In lower case, less the server's own. */
+export function databasesOfFunctions(tokens: Token[]): string[] {
+  return mentionsIn(tokens)
+    .flatMap(({ name, as }) => (as === 'function' && name.length > 1 ? folded(name[0] as string) : []))
+    .filter((name) => !isServersOwn(name));
 }
 
 export function sendableOf(shape: string): Sendable {
@@ -77,7 +92,8 @@ export function sendableOf(shape: string): Sendable {
   const from =
     whole[0]?.word === 'SET' && whole[1]?.word === 'STATEMENT' ? whole.findIndex(({ word }) => word === 'FOR') + 1 : 0;
   const tokens = whole.slice(from);
-  const databases = databasesIn(tokens);
+  // A shape lacks the digits of its names, which may be all that tells two of them apart.
+  const mayNameDatabase = databasesIn(tokens).length > 0 || (shape.includes(GAP.digits) && shape.includes('.'));
   let sending = sendingIn(tokens);
   const isRisky = (name: string, at: number): boolean =>
     whole[at + 1]?.word === '=' && (ADMINISTERING_SETTING.test(name) || setsReadOnly(name));
@@ -92,7 +108,13 @@ export function sendableOf(shape: string): Sendable {
   >;
   const setsMode = sending === 'setting' && assignmentsIn(tokens).some(({ name }) => setsReadOnly(name));
   const unlocks = setsMode || ((sending === 'setting' || sending === 'begin') && READ_WRITE.in(tokens).length > 0);
-  return { sending, unlocks, instead: tokens[0]?.word === 'XA' ? plain[sending] : undefined, databases };
+  return {
+    sending,
+    unlocks,
+    instead: tokens[0]?.word === 'XA' ? plain[sending] : undefined,
+    mayNameDatabase,
+    callsQualified: databasesOfFunctions(tokens).length > 0,
+  };
 }
 
 function sendingIn(tokens: Token[]): Sending {

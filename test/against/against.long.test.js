@@ -95,6 +95,8 @@ for (const Kind of [Server, MysqlServer]) {
         CREATE TRIGGER test.after_quote AFTER INSERT ON test.quoted FOR EACH ROW
           BEGIN SET @a = 'can''t'; INSERT INTO hidden.log VALUES (3); END;
         SET GLOBAL log_bin_trust_function_creators = 1;
+        CREATE TABLE test.handed (id INT AUTO_INCREMENT PRIMARY KEY); CREATE PROCEDURE test.draw(OUT x INT) SET x = 5000;
+        CREATE TRIGGER test.hands BEFORE INSERT ON test.handed FOR EACH ROW CALL draw(NEW.id);
         CREATE FUNCTION test.tune() RETURNS SMALLINT(6) BEGIN SET @a = 'can''t'; SET GLOBAL max_connect_errors = 4321; RETURN 1; END;
         GRANT ALL ON mysql.* TO app; GRANT SELECT, UPDATE ON performance_schema.* TO app;
         CREATE USER definer IDENTIFIED BY '${PASSWORD}'; GRANT ALL ON *.* TO definer;
@@ -103,6 +105,20 @@ for (const Kind of [Server, MysqlServer]) {
         await onBoth(
           'CREATE SEQUENCE test.next NOCACHE; CREATE TABLE test.numbered (id INT DEFAULT NEXTVAL(test.next), n INT)',
         );
+      const inOracleMode = {
+        oracle_next: ['BEFORE', ':NEW.id := next.nextval;', /sequence, through the trigger/],
+        oracle_call: ['AFTER', 'hidden.note;', /hidden.(note|log)/],
+        oracle_out: ['BEFORE', 'draw(:NEW.id);', /far ahead/],
+        oracle_key: ['BEFORE', ':NEW.id := 5000;', /far ahead/],
+      };
+      const oracle = Object.entries(a.isMysql ? {} : inOracleMode);
+      for (const [name, [when, body]] of oracle) {
+        await onBoth(
+          `USE test; CREATE TABLE ${name} (id INT AUTO_INCREMENT PRIMARY KEY); SET @mode = @@sql_mode, sql_mode = ORACLE`,
+        );
+        await onBoth(`CREATE TRIGGER ${name} ${when} INSERT ON ${name} FOR EACH ROW BEGIN ${body} END`);
+        await onBoth('SET sql_mode = @mode');
+      }
       const far = /move the AUTO_INCREMENT of counted far/;
       const lasting = {
         'far.sql': [
@@ -116,6 +132,15 @@ for (const Kind of [Server, MysqlServer]) {
         'far-set.sql': ['SET insert_id = 5000; INSERT INTO counted (n) VALUES (0)', /far ahead/],
         'far-history.sql': ['INSERT INTO history VALUES (5000)', /AUTO_INCREMENT of history far/],
         'quoted.sql': ['INSERT INTO quoted VALUES (1)', /hidden.log, through the trigger after_quote/],
+        'far-out.sql': ['INSERT INTO handed VALUES ()', /AUTO_INCREMENT of handed far/],
+        'far-last.sql': ['UPDATE counted SET id = LAST_INSERT_ID()', far],
+        'far-hint.sql': [
+          'INSERT /*+ SET_VAR(auto_increment_increment = 60000) */ INTO counted (n) VALUES (0)',
+          /far ahead/,
+        ],
+        ...Object.fromEntries(
+          oracle.map(([name, [, , why]]) => [`${name}.sql`, [`INSERT INTO ${name} VALUES ()`, why]]),
+        ),
         'far-rowid.sql': ['UPDATE counted SET _rowid = 5000', far],
         'far-view.sql': ['UPDATE swapped SET n = 5000', far],
         'tiny.sql': ['INSERT INTO tiny VALUES ()', /use up the AUTO_INCREMENT of tiny/],
@@ -177,8 +202,12 @@ for (const Kind of [Server, MysqlServer]) {
         [nothing.code, nothing.json.verdict, nothing.json.compared.share_of_weight],
         [4, 'nothing compared', 0],
       );
-      const { json } = await against(a, b, { 'a.sql': `${setUp}SELECT 1;\nSELECT n FROM gone;\nSELECT 3;\nSELECT 4` });
+      const { json } = await against(a, b, {
+        'a.sql': `${setUp}SELECT 1;\nSELECT n FROM gone;\nSELECT MIN(id) FROM item;\nSELECT 4`,
+      });
       assert.deepEqual(json.compared, { scripts: 1, of: 1, share_of_weight: 0.75 });
+      const filler = await against(a, b, { 'a.sql': 'DO 1;\nSELECT n FROM gone;\nSHOW WARNINGS' });
+      assert.equal(filler.code, 4);
       await a.query('DROP TABLE test.half');
     });
 

@@ -99,3 +99,49 @@ test('binary values are checked, no password is shown, and no setting smuggles a
   assert.ok(run.json.differences.some(({ example }) => example?.includes("X'00ff2780'")));
   assert.doesNotMatch(run.output + heard.filter((sql) => sql.startsWith('SET')), /hunter2|insert_id/);
 });
+
+async function check(entries, flags = [], other = b) {
+  const cwd = folder({ 'a.log': general(entries) });
+  const args = ['versus', ...a.flags, `--against=${other.address}`, '--log=a.log', '--trials=4', '--out=check.json'];
+  const run = await connsim([...args, ...flags], { cwd });
+  return { code: run.code, stdout: run.stdout, read: (name) => readFileSync(`${cwd}/${name}`, 'utf8') };
+}
+
+test('settings and a driver prove nothing, and what was not checked is not called the same', async () => {
+  const item = (id) => `SELECT id FROM item WHERE id = ${id}`;
+  const [blind, bounded, unsent] = await Promise.all([
+    check(['SET NAMES utf8mb4', 'SELECT 1', 'SELECT id FROM nowhere']),
+    check([1, 2, 3, 4].map(item), ['--value-sets=1']),
+    check([item(1), 'DELETE FROM item']),
+  ]);
+  assert.equal(blind.code, 4);
+  assert.match(bounded.stdout, /with 25% of/);
+  for (const { stdout } of [bounded, unsent]) assert.doesNotMatch(stdout, /in every statement\./);
+});
+
+test('the rest of a transaction that is left out is checked, and so is a variable that a select has set', async () => {
+  const [partly, selected, volatile] = await Promise.all([
+    check(['BEGIN', 'DELETE FROM gone', "SELECT GET_LOCK('a', 0)", 'COMMIT'], ['--writes']),
+    check(['SELECT n INTO @n FROM item WHERE id = 33', 'SELECT id FROM item WHERE id = @n']),
+    check(['SET @c = CONNECTION_ID()', 'SELECT id, @c FROM item', 'SELECT id FROM item'], [], a),
+  ]);
+  assert.deepEqual([partly.code, selected.code, volatile.code], [3, 3, 0]);
+});
+
+test('the record and the pages have no value, not even as the name of a column', async () => {
+  const entries = [
+    "SELECT /*+ SET_VAR(time_zone='hidden') */ note, 0b1100110011 FROM item WHERE n = 33",
+    "SELECT *, 'hidden', 4111111111111111 FROM wide",
+    'SELECT id FROM item GROUP BY 4242424',
+  ];
+  await a.query('CREATE TABLE test.wide (a INT)');
+  await b.query('CREATE TABLE test.wide (a INT, b INT)');
+  const { stdout, read } = await check(entries, ['--html=a.html', '--markdown=a.md']);
+  assert.match(stdout, /private/);
+  for (const name of ['check.json', 'a.html', 'a.md'])
+    assert.doesNotMatch(
+      read(name),
+      /'private'|'hidden|, hidden|&#39;(hidden|private)|1100110011|41111111|4242424/,
+      name,
+    );
+});

@@ -76,6 +76,12 @@ const CASES = (server) => ({
     exits: [1, 4],
     keeps: says(/no verdict, since it ended early.*1 of 2 scripts compared/s),
   },
+  'versus --against --log': {
+    args: ['versus', `--against=${server.address}`, '--log=a.log'],
+    files: { 'a.log': general(['SELECT n FROM seen', 'SELECT n FROM before_gate']) },
+    exits: [1, 4],
+    keeps: says(/no verdict, since it ended early.*1 of 2 shapes compared/s),
+  },
   'init --from-schema': {
     args: ['init', '--from-schema', '--sql-dir=out'],
     exits: [1, 130],

@@ -123,6 +123,14 @@ test('with 200 scripts, the terminal gets the verdict first and 40 lines at most
   assert.ok(all.split('\n').length <= 40 && /And \d+ more, which --full lists/.test(all), all);
 });
 
+test('a script that ran on one side only is named', () => {
+  const random = new Random('sides');
+  const [first, second] = workloadOf(2).map((script) => ({ ...script, perSecond: 20 }));
+  const [a, b] = [[runOf([first, second], random)], [runOf([first], random)]];
+  const comparison = { ...judgeSides(a, b, 0.1), a, b, tolerance: 0.1, differences: [], notCompared: [], waits: null };
+  assert.ok(renderText(comparisonDocument(comparison)).includes(`${second.name} did not run in B.`));
+});
+
 test('an outage comes before the statements that have changed', () => {
   const random = new Random('gravest');
   const a = [runOf(IMPORTED, random)];

@@ -41,12 +41,17 @@ describe('files', () => {
       const { summary } = await imported(log);
       return [summary.statements, summary.cut_off];
     };
+    const upTo = (text, log) => log.slice(0, log.indexOf(text) + text.length);
     const packed = gzipSync(entries);
     assert.deepEqual(await outcome(packed), [2000, false]);
     assert.deepEqual(await outcome(entries.replaceAll('\n', '\r\n')), [2000, false]);
     assert.deepEqual(await outcome(entries.slice(0, -4)), [1999, true]);
     assert.deepEqual(await outcome(entries.slice(170)), [1999, false]);
-    assert.deepEqual(await outcome(general(['SELECT 1', 'SELECT 1234']).slice(0, -3)), [1, true]);
+    assert.deepEqual(await outcome(upTo('SELECT 12', general(['SELECT 1', 'SELECT 1234']))), [1, true]);
+    for (const first of ['UPDATE t SET n = 0\n', 'DELETE FROM t WHERE n = 0\n', 'INSERT INTO u SELECT n FROM t\n']) {
+      const { summary } = await imported(upTo(first, general(['SELECT 1', `${first}LIMIT 1`])), true);
+      assert.deepEqual([summary.statements, summary.cut_off], [1, true], first);
+    }
     const [statements, cutOff] = await outcome(packed.subarray(0, packed.length / 2));
     assert.ok(cutOff && statements > 700 && statements < 1300, String(statements));
   });

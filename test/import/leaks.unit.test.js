@@ -92,3 +92,12 @@ test('an update that an audit log or an export may have cut is not written', asy
     assert.deepEqual([bodies, summary.left_out], [[`1: ${whole};`], { cut: 1 }]);
   }
 });
+
+test('a card number in an insert with no column list is replaced, and so is a password that is compared by a collation', async () => {
+  const log = general([
+    'INSERT INTO pay VALUES (0, 4539578763621486)',
+    "SELECT id FROM users WHERE password COLLATE utf8mb4_bin = 'hunter2'",
+    "SELECT id FROM users WHERE CONVERT(password USING latin1) = 'hunter3'",
+  ]);
+  assert.doesNotMatch((await imported(log, true)).everything(), /4539578763621486|hunter/);
+});

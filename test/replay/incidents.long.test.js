@@ -5,6 +5,7 @@ import { balanced, connsim } from '../support/connsim.js';
 import { createShop, logOf, rowsOf, useShop } from '../support/logged-application.js';
 import { times } from '../support/logs.js';
 import { LOGS, TOOK } from '../support/made-up-traffic.js';
+import { Relay } from '../support/relay.js';
 import { folder } from '../support/scratch.js';
 import { onBothServers } from '../support/server.js';
 
@@ -53,6 +54,32 @@ onBothServers((server) => {
     assert.ok(logged.max > 2.8 && Math.abs(replayed.max / logged.max - 1) < 0.2, JSON.stringify(found));
     assert.match(cause?.blocker?.script ?? JSON.stringify(waits), /^select-account-/);
     assert.match(reason, /^A row lock is the limit.*idle after select-account-/);
+  });
+
+  test('a lock is released although more waits behind it than a replay holds', async () => {
+    await createShop(server, 'test');
+    const large = `SELECT n FROM account WHERE '${'x'.repeat(900_000)}' = ''`;
+    // 81 MB is read past the usual bound. At 216 MB, the holder loses its connection.
+    for (const count of [90, 240]) {
+      const log = madeUp([
+        { id: 1, start: 0, sql: 'LOCK TABLES account WRITE' },
+        ...times(count, (at) => ({ id: 2, start: 0.3 + at / 1000, sql: large })),
+        { id: 1, start: 1, sql: 'UNLOCK TABLES' },
+      ]);
+      const { scripts } = await replay(log, ['--writes']);
+      assert.equal(scripts.ok, count + 2);
+    }
+  });
+
+  test('a server that has no read-only sessions, as TiDB, is replayed on all the same', async (t) => {
+    const relay = await Relay.start(server);
+    t.after(() => relay.close());
+    const refusal = "SIGNAL SQLSTATE '42000' SET MYSQL_ERRNO = 1235";
+    relay.rewriteRequest = (chunk) =>
+      chunk.includes('READ ONLY') ? Buffer.from([refusal.length + 1, 0, 0, 0, 3, ...Buffer.from(refusal)]) : chunk;
+    const log = madeUp([{ id: 1, start: 0, sql: 'DO 1' }]);
+    const { code, stderr } = await connsim(['replay', log, ...relay.flags, '--skip-ssl', '--get-server-public-key']);
+    assert.equal(code, 0, stderr);
   });
 
   test('inserts that raced get their own keys again, where their sessions go on to use them', async () => {

@@ -263,3 +263,74 @@ test('of two inserts that overlapped, the one that had its table first goes firs
     );
   }
 });
+
+const sqlOf = ({ events }) => events.flatMap(({ setUp = [], sql, shape }) => [...setUp, sql || shape]);
+const timed = (entries) => slowLog(entries.map(([id, start, sql, took = TOOK]) => ({ id, start, sql, took })));
+
+test('--database refuses a log that writes both there and elsewhere', async () => {
+  const log = general([[1, 'shop', 'Init DB'], 'DELETE FROM t', [2, 'copy', 'Init DB'], [2, 'DELETE FROM t']]);
+  await assert.rejects(read(log, { database: 'copy' }), /uses shop, copy/);
+});
+
+test('a database is known by its place and its digits, and a function that is called by it may write', async () => {
+  const elsewhere = `DELETE o FROM shop.orders o WHERE o.shop = 1; DELETE o FROM copy1.orders o WHERE o.copy1 = 1;
+    DROP TABLE shop, shop.t; SELECT shop.bump(1); SET @a = shop.bump(1)`.split(/;\s+/);
+  const here = ['DELETE FROM t1 WHERE t1.id = 1', 'DELETE FROM copy2.t', 'SELECT copy2.bump(1), a FROM shop.t'];
+  assert.deepEqual(sqlOf(await read(general([...elsewhere, ...here]), { database: 'copy2' })), here);
+});
+
+test('a transaction that lacks a write is not committed implicitly either', async () => {
+  const lacking = ['DELETE FROM a', "LOAD DATA INFILE 'x' INTO TABLE b"];
+  for (const [begin, end] of [
+    ['SET autocommit = 0', 'SET autocommit = 1'],
+    ['BEGIN', 'BEGIN'],
+    ['BEGIN', 'TRUNCATE c'],
+  ])
+    assert.deepEqual(sqlOf(await read(general([begin, ...lacking, end]))), [begin, 'DELETE FROM a', 'ROLLBACK', end]);
+  assert.deepEqual(sqlOf(await read(general([...lacking, 'BEGIN']))), ['DELETE FROM a', 'BEGIN']);
+});
+
+test('a session began before the log only if no login and no habit of a pool says otherwise', async () => {
+  const isBegun = async (entries) => sqlOf(await read(general(entries)))[0] === 'START TRANSACTION';
+  const write = 'DELETE FROM a';
+  assert.equal(await isBegun([write, 'COMMIT']), true);
+  assert.equal(await isBegun([[1, 'app@localhost on test', 'Connect'], write, 'COMMIT']), false);
+  assert.equal(await isBegun([write, 'ROLLBACK']), true);
+  assert.equal(await isBegun([write, 'ROLLBACK', [2, 'SELECT 1'], [2, 'ROLLBACK']]), false);
+});
+
+test('a blocker ends at its KILL, and one that vanished when its waiters went on', async () => {
+  const holder = [
+    [1, 0, 'BEGIN'],
+    [1, 0.1, 'UPDATE a SET n = 1'],
+  ];
+  const others = [
+    [2, 0.2, 'UPDATE a SET n = 2', 1.8],
+    [3, 0.5, 'UPDATE b SET n = 2', 4],
+    [2, 7, 'UPDATE a SET n = 3', 1],
+  ];
+  const quitMs = async (entries) => {
+    const { events } = await read(timed(entries));
+    return events.flatMap(({ shape, session, atMs }) =>
+      shape === 'quit' && session === 0 ? Math.round(atMs / 10) * 10 : [],
+    );
+  };
+  assert.deepEqual(await quitMs([...holder, [4, 1.5, 'KILL 1'], ...others]), [1500]);
+  assert.deepEqual(await quitMs([...holder, [4, 1.5, 'KILL QUERY 1'], ...others]), [2000]);
+  assert.deepEqual(await quitMs([...holder, [1, 2, 'COMMIT'], ...others]), []);
+  const killed = await read(timed([...holder, [1, 1, 'DELETE FROM c', 0.6], [4, 1.5, 'KILL 1']]));
+  assert.deepEqual(sqlOf(killed), ['BEGIN', 'UPDATE a SET n = 1', 'quit']);
+});
+
+test('--since keeps to the fraction of a second', async () => {
+  const log = general([0.05, 0.3, 1.2].map((second) => [1, `SELECT ${second}`, 'Query', second]));
+  assert.deepEqual(sqlOf(await read(log, { since: { seconds: 1.7e9 + 0.1, zoned: true } })), [
+    'SELECT 0.3',
+    'SELECT 1.2',
+  ]);
+});
+
+test('a long jump in time is announced', async () => {
+  const { notes } = await read(general(['SELECT 1', [2, 'SELECT 2', 'Query', 8 * 3600]]));
+  assert.match(notes, /times jump by 8:00:00/);
+});

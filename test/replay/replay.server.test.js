@@ -125,6 +125,70 @@ onBothServers(
         [1, 2, 13],
       );
     });
+
+    test('the statements of triggers and functions, which a general log shows, run once', async () => {
+      await createShop(server, 'test');
+      await server.query(`USE test;
+        CREATE TRIGGER counts AFTER INSERT ON job FOR EACH ROW UPDATE account SET n = n + 10 WHERE id = 1 AND 'it''s' <> '';
+        CREATE FUNCTION adds(x INT) RETURNS INT DETERMINISTIC BEGIN UPDATE account SET n = n + x WHERE id = 2; RETURN 1; END`);
+      const work = async () => {
+        const session = await server.connect();
+        for (const sql of ["INSERT INTO job (note) VALUES ('a'), ('b')", 'SELECT adds(100)']) await session.query(sql);
+        await session.end();
+      };
+      const logs = [await logOf(server, 'general', work), await logOf(server, 'slow', work)];
+      for (const log of logs) assert.equal((await replay(log, ['--writes', '--threshold=diverged=0'])).code, 0);
+      assert.deepEqual(
+        (await rowsOf(server, 'test'))[0].map(({ n }) => n),
+        [81, 402, 3],
+      );
+    });
+
+    test("a session's own time zone or clock does not stretch the replay, and --logged-clock leaves that clock alone", async () => {
+      await createShop(server, 'test');
+      const work = async () => {
+        const [own, other] = [await server.connect(), await server.connect()];
+        const settings = ["time_zone = '-08:00'", "time_zone = '+05:45'", 'timestamp = 1000000'];
+        for (const setting of settings) {
+          await other.query('SELECT 1');
+          await own.query(`SET ${setting}`);
+          await own.query('UPDATE account SET n = UNIX_TIMESTAMP() WHERE id = 1');
+        }
+        await other.query('SELECT 2');
+        await Promise.all([own.end(), other.end()]);
+      };
+      for (const [kind, asTable] of [
+        ['slow', true],
+        ['slow', false],
+        ['general', true],
+      ]) {
+        const log = await logOf(server, kind, work, asTable);
+        await server.query('UPDATE test.account SET n = 0');
+        const { stderr } = await replay(log, ['--writes', '--logged-clock', '--minutes=0.1']);
+        assert.equal((await rowsOf(server, 'test'))[0][0].n, 1_000_000, `${kind} ${asTable} ${stderr}`);
+      }
+    });
+
+    test('diverged=0 does not pass on statements that got no answer', async () => {
+      const refused = general([[1, 'test', 'Init DB'], 'SELECT 1', [2, 'absent', 'Init DB'], [2, 'SELECT 2']]);
+      const slowly = general(['SELECT 1', 'SELECT SLEEP(5)', 'SELECT 2']);
+      const verdict = async (log, flags) => {
+        const { code, json } = await replayText(log, ['--threshold=diverged=0', ...flags]);
+        return [code, json.thresholds[0].unknown ?? json.thresholds[0].value];
+      };
+      assert.deepEqual(
+        await Promise.all([
+          verdict(refused, ['--database=']),
+          verdict(slowly, ['--script-timeout=200ms', '--speed=10']),
+          verdict(slowly, ['--minutes=0.01', '--grace=100ms', '--speed=10']),
+        ]),
+        [
+          [3, 1],
+          [3, 1],
+          [3, true],
+        ],
+      );
+    });
   },
   ['--log-bin-trust-function-creators=1'],
 );
@@ -137,4 +201,13 @@ test('--writes needs the server on the command line, and --keep-order one thread
   );
   assert.equal(code, 2);
   assert.match(stderr, /--writes: .*named on the command line.*--keep-order: .*workers/s);
+});
+
+test('nor does a flag count that leaves the choice of the server to an option file', async () => {
+  const cwd = folder({ 'a.log': general(['DELETE FROM t']) });
+  const file = `--defaults-file=${folder({ cnf: `[client]\nsocket=${cwd}/production.sock` })}/cnf`;
+  for (const flag of ['--host=', '--host=,', '--host=localhost']) {
+    const { code, stderr } = await connsim(['replay', 'a.log', file, '--writes', flag], { cwd, defaults: true });
+    assert.deepEqual([code, /named on the command line/.test(stderr)], [2, true], `${flag}: ${stderr}`);
+  }
 });

@@ -21,7 +21,8 @@ export function general(entries) {
     const time = new Date(1.7e12 + second * 1000).toISOString().replace('Z', '000Z');
     return `${time}\t${String(id).padStart(5)} ${command}\t${argument}\n`;
   });
-  return BANNER + lines.join('');
+  // Only a later entry shows that the last statement is whole.
+  return `${BANNER}${lines.join('')}\t\t99999 Statistics\t\n`;
 }
 
 /** One entry of MySQL's slow log. */

@@ -27,6 +27,7 @@ test('on reader still takes what may only read, and temporary tables', async () 
   const temporary = 'CREATE TEMPORARY TABLE t (n INT); INSERT INTO t VALUES (1); TRUNCATE t; DROP TABLE t';
   for (const sql of [
     'CALL report()',
+    "SET @q = 'SELECT 1', @note = 'update me'; PREPARE s FROM @q; EXECUTE s USING @note",
     'SELECT 1 FROM a FOR UPDATE',
     'SHOW CREATE TABLE a',
     'DELETE FROM own',
@@ -38,6 +39,8 @@ test('on reader still takes what may only read, and temporary tables', async () 
   const writes = [
     'UPDATE a SET n = 1',
     'TRUNCATE a',
+    "SET @q = CONCAT('UPDATE ', @t, ' SET n = 1'); PREPARE s FROM @q; EXECUTE s",
+    "EXECUTE IMMEDIATE 'DELETE FROM a'",
     'UPDATE a x JOIN own USING (id) SET own.n = 1, x.n = 1',
     'DELETE a FROM a JOIN own USING (id)',
     'DELETE FROM own, a USING a JOIN own USING (id)',
@@ -55,4 +58,11 @@ test('on reader still takes what may only read, and temporary tables', async () 
     `${temporary}; DELETE FROM a`,
   ])
     assert.ok(!(await loads(sql)), sql);
+});
+
+test('with replicas, a stage session that writes is refused', async () => {
+  const files = { 'sql/a.sql': 'SELECT 1', 'sql/s.sql': '-- connsim: stage session\nINSERT INTO logins VALUES (1)' };
+  const { code, stderr } = await connsim(['check', '--read-host=127.0.0.1:1'], { files });
+  assert.match(stderr, /s.sql:2: this writes at each login, and so it would write to the replicas too/);
+  assert.deepEqual([code, (await connsim(['check'], { files })).code], [2, 0]);
 });

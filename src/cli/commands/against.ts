@@ -12,13 +12,12 @@ import type { ServerComparison } from '../../tasks/against/differences.js';
 import { againstDocument } from '../../tasks/against/document.js';
 import { loggedSubjects, USUAL_BOUND } from '../../tasks/against/logged.js';
 import { type Subject, subjectOf } from '../../tasks/against/plan.js';
-import { refuseWritingSetUp } from '../../tasks/against/rollback.js';
-import { storeCheck } from '../../tasks/against/stored.js';
+import { storeCheck, withoutValues } from '../../tasks/against/stored.js';
 import { progressOn } from '../../tasks/import/from-logs.js';
 import { planReplay } from '../../tasks/replay/plan.js';
 import { prepareDemo } from '../../tasks/stages/stage.js';
 import { isTraffic, type Workload } from '../../workload/workload.js';
-import { askPassword } from '../inputs.js';
+import { askPassword, refuseWritingSetUp } from '../inputs.js';
 import { typedCommand } from '../next-command.js';
 import { present } from '../present.js';
 import { exitOnSignals, handleSignals } from '../signals.js';
@@ -50,12 +49,16 @@ async function compare(
   { workload, log }: { workload?: Workload; log?: ServerComparison['log'] },
 ): Promise<number> {
   const { settings } = invocation;
-  refuseWritingSetUp(settings);
+  refuseWritingSetUp(
+    settings,
+    'where no rollback undoes it, and --against is to change nothing',
+    'Leave it out of this comparison.',
+  );
   checkRecordPath(settings);
   const stamp = newStamp(settings.label, typedCommand('versus', invocation));
   const found = await withServer(invocation, async (target) => {
     const warnings: Problem[] = [];
-    const task = new Against([target, await settingsOfB(target, warnings)], subjects, terminal);
+    const task = new Against([target, await settingsOfB(target, warnings)], subjects, terminal, log?.beyond_bound);
     if (target.prepared) warnings.push({ where: '--prepared', message: 'with --against, statements are sent as text' });
     for (const warning of warnings) terminal.warn(warning);
     if (workload) await prepareDemo(target, workload, terminal);
@@ -70,7 +73,11 @@ async function compare(
     for (const problem of problemsOf(error)) terminal.warn(problem);
     result.run_id = undefined;
   }
-  const code = await present(againstDocument(result), settings, terminal);
+  const code = await present(
+    { ...againstDocument(result), masked: againstDocument(withoutValues(result)) },
+    settings,
+    terminal,
+  );
   if (result.run_id) terminal.say(`To see this again: connsim report ${named ?? result.run_id}`);
   return code;
 }

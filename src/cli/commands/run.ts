@@ -3,7 +3,7 @@ import { Login } from '../../db/connect/login.js';
 import { checkRecordPath } from '../../run/recording.js';
 import { checkThresholds } from '../../run/thresholds.js';
 import { loadTraffic } from '../../workload/workload.js';
-import { acceptWorkload, askPassword, type Command, gather } from '../inputs.js';
+import { acceptWorkload, askPassword, type Command, gather, refuseWritesOnReaders } from '../inputs.js';
 import { performRun } from '../perform-run.js';
 import { planOutput } from '../present.js';
 
@@ -15,6 +15,7 @@ export const run: Command = async (invocation, terminal) => {
   await gather(invocation.problems, () => checkRecordPath(invocation.settings));
   await gather(invocation.problems, () => checkThresholds(invocation));
   const workload = await acceptWorkload(invocation, terminal, loadTraffic);
+  refuseWritesOnReaders(invocation.settings);
   if (!invocation.settings.daemon) return performRun(invocation, workload, terminal);
   await askPassword(invocation);
   const { detach } = await import('../../run/daemon.js');

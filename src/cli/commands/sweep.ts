@@ -13,7 +13,7 @@ import { stepSettings } from '../../tasks/sweep/step-runner.js';
 import { storeSweep } from '../../tasks/sweep/stored.js';
 import { type Step, stepAt } from '../../tasks/sweep/swept.js';
 import { loadTraffic } from '../../workload/workload.js';
-import { acceptWorkload, type Command, gather } from '../inputs.js';
+import { acceptWorkload, type Command, gather, refuseWritesOnReaders } from '../inputs.js';
 import { typedCommand } from '../next-command.js';
 import { planOutput, present } from '../present.js';
 import { handleSignals } from '../signals.js';
@@ -30,6 +30,7 @@ export const sweep: Command = async (invocation, terminal) => {
   if (problems.length === 0) problems.push(...contradictions(stepSettings(settings, steps[0] as Step)));
   await gather(problems, () => checkThresholds(invocation));
   const workload = await acceptWorkload(invocation, terminal, loadTraffic);
+  refuseWritesOnReaders(invocation.settings);
   const thresholds = readThresholds(settings.thresholds, scriptLabels(workload));
   settings.connections = (steps.at(-1) as Step).connections;
   const foreground = { terminal, handleSignals, checkTables };

@@ -7,7 +7,7 @@ import { identify, learnCharacterSets, onWriterBehindProxy, show } from '../sess
 import { trackAfterReset } from '../session/tracking.js';
 import { lastingVariables } from '../session/variables.js';
 import { asSqlError } from '../wire/driver.js';
-import { mostInformative, refusesPassword, SqlError } from '../wire/errors.js';
+import { mostInformative, NOT_SUPPORTED, refusesPassword, SqlError } from '../wire/errors.js';
 import { type Endpoint, Link } from '../wire/link.js';
 import { endpointsOf } from './endpoints.js';
 import { Login } from './login.js';
@@ -82,8 +82,9 @@ export class Servers {
     if (connection.needsNames || (afterReset && !/mariadb/i.test(connection.version))) {
       await connection.request(`SET NAMES ${characterSet}`);
     }
-    for (const { where, sql } of setUpOf(this.settings)) {
+    for (const { where, sql, ifSupported } of setUpOf(this.settings)) {
       await connection.request(sql).catch((error: SqlError) => {
+        if (ifSupported && error.code === NOT_SUPPORTED) return;
         throw new SqlError(error.code, `${where} failed: ${error.message}`);
       });
       const isUnreported = (effect: Effect): boolean =>

@@ -69,3 +69,6 @@ export function isTemporary(error: SqlError): boolean {
   if (error.showsServer) return isConnectionLimit(error) || endsConnection(error) || isNotReady(error);
   return !['tls', 'certificate', 'login', 'password_command', 'EACCES', 'EMFILE'].includes(error.code);
 }
+
+/** ER_NOT_SUPPORTED_YET */
+export const NOT_SUPPORTED = '1235';

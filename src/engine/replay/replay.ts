@@ -3,7 +3,7 @@ import { MEGABYTE } from '../../base/units.js';
 import type { Settings } from '../../config/settings.js';
 import type { Connection } from '../../db/session/connection.js';
 import type { Share } from '../../pace/pace.js';
-import { divergence } from '../../stats/diverged.js';
+import { type DivergenceKind, divergence } from '../../stats/diverged.js';
 import type { LogFeed, LoggedEvent, LoggedShape, LoggedWorkload } from '../../workload/logged.js';
 import type { Script } from '../../workload/script.js';
 import type { Dispatcher } from '../dispatcher.js';
@@ -22,6 +22,11 @@ const AHEAD = 2000;
 const LOGIN = { leadMs: 50, atStartMs: 1000, waitMs: 10_000 };
 /** With so much due and unsent, the log is read no further. */
 const MOST_WAITING = { statements: 200_000, bytes: 64 * MEGABYTE };
+/**
+ * But if a statement has then run for `ms` while some session is idle, it may wait for a lock that a later statement
+ * releases. So `times` as much is read. If that is not enough, the idle sessions lose their connections.
+ */
+const BLOCKED = { ms: 1000, times: 3 };
 /**
  * With `--keep-order`, a session in a transaction goes on once no write has ended for this long, since the awaited one
  * may need its locks. One outside a transaction seldom holds any.
@@ -73,6 +78,8 @@ export class Replay implements DueScripts {
   private movedMs = 0;
   private checkMs = NEVER;
   private shedMs = 0;
+  private room = 1;
+  private nextBlockCheckMs = 0;
 
   constructor(
     private readonly log: LoggedWorkload,
@@ -92,11 +99,18 @@ export class Replay implements DueScripts {
 
   get wakeMs(): number {
     const loginMs = (this.ahead[this.loggedIn]?.atMs ?? NEVER) - LOGIN.leadMs;
-    return Math.min(this.checkMs, this.isFull ? NEVER : Math.min(this.ahead[this.due]?.atMs ?? NEVER, loginMs));
+    return Math.min(
+      this.checkMs,
+      this.isFull ? this.nextBlockCheckMs : Math.min(this.ahead[this.due]?.atMs ?? NEVER, loginMs),
+    );
   }
 
   private get isFull(): boolean {
-    return this.owner.dispatcher.heldBack >= MOST_WAITING.statements || this.waitingBytes > MOST_WAITING.bytes;
+    return this.fullness >= this.room;
+  }
+
+  private get fullness(): number {
+    return Math.max(this.owner.dispatcher.heldBack / MOST_WAITING.statements, this.waitingBytes / MOST_WAITING.bytes);
   }
 
   /** Reads the start of the log, and opens the first sessions. */
@@ -117,6 +131,8 @@ export class Replay implements DueScripts {
 
   admit(beforeMs: number, limit: number): void {
     const { ahead } = this;
+    if (this.fullness < 1) this.room = 1;
+    else if (beforeMs >= this.nextBlockCheckMs) this.unblock(beforeMs);
     if (!this.isFull) this.logIn(beforeMs + LOGIN.leadMs);
     for (let left = limit; left > 0 && !this.isFull && (ahead[this.due]?.atMs ?? NEVER) < beforeMs; left--)
       this.cameDue(ahead[this.due++] as LoggedEvent);
@@ -184,6 +200,18 @@ export class Replay implements DueScripts {
     for (const { connection, running, waiting, beganMs } of this.open)
       if (connection && !running && waiting.length === 0 && beganMs === undefined)
         this.owner.pool.pool.retire(connection, 'quit');
+  }
+
+  private unblock(nowMs: number): void {
+    this.nextBlockCheckMs = nowMs + BLOCKED.ms / 4;
+    const open = [...this.open];
+    const idle = open.filter(
+      ({ connection, running, waiting }) => connection && !connection.lost && !running && waiting.length === 0,
+    );
+    const isSlow = open.some(({ running }) => running && nowMs - running.startMs > BLOCKED.ms);
+    this.room = isSlow && idle.length > 0 ? BLOCKED.times : 1;
+    if (isSlow && this.isFull)
+      for (const { connection } of idle) this.owner.pool.pool.retire(connection as Connection, 'unclean');
   }
 
   private readOn(): Promise<void> {
@@ -277,6 +305,7 @@ export class Replay implements DueScripts {
         Object.assign(session, { needsReset: true, beganMs: undefined, isSkipping: false });
       } else if (isSkipped) {
         session.isSkipping = next.shape.kind !== 'end';
+        this.diverged('error', next.shape);
         this.giveUp(next, 'dropped');
       } else this.start(next);
     }
@@ -318,9 +347,8 @@ export class Replay implements DueScripts {
     const { interval } = this.owner.parts.ledger;
     const wasRunning = session.running === execution;
     if (wasSent) interval.behindMs = Math.max(interval.behindMs, execution.startMs - execution.dueMs);
-    const kind = execution.wasAnswered ? divergenceOf(execution) : undefined;
-    if (kind)
-      interval.diverged.set(divergence(kind, shape.sql), (interval.diverged.get(divergence(kind, shape.sql)) ?? 0) + 1);
+    const kind = execution.wasAnswered ? divergenceOf(execution) : wasSent ? 'error' : undefined;
+    if (kind) this.diverged(kind, shape);
     if (wasRunning) {
       session.running = undefined;
       if (!execution.wasAnswered) this.lose(execution);
@@ -337,6 +365,12 @@ export class Replay implements DueScripts {
     if (wasRunning && execution.wasAnswered) this.goOn(session);
     else if (wasRunning) queueMicrotask(() => this.goOnLater(session));
     if (this.wasFull) this.owner.changed();
+  }
+
+  private diverged(kind: DivergenceKind, { sql }: LoggedShape): void {
+    const { diverged } = this.owner.parts.ledger.interval;
+    const key = divergence(kind, sql);
+    diverged.set(key, (diverged.get(key) ?? 0) + 1);
   }
 
   private goOnLater(session: LoggedSession): void {

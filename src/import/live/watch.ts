@@ -53,7 +53,8 @@ export async function watch(ask: Ask, plan: WatchPlan): Promise<Watched> {
     // A single slow answer is likely a pause of the network or of this process, so take the lower of the last two.
     const costMs = Math.min(tookMs, lastTookMs);
     lastTookMs = tookMs;
-    return elapsedMs() + Math.max(COUNT_EVERY_MS, (costMs * SLEEP_FACTOR) / COUNTS_SHARE);
+    // What follows the last count is lost with the server, so the first counts come sooner.
+    return elapsedMs() + Math.max(COUNT_EVERY_MS, Math.min(elapsedMs(), (costMs * SLEEP_FACTOR) / COUNTS_SHARE));
   };
   let followedMs = 0;
   let restMs = 0;

@@ -16,6 +16,8 @@ export interface Filters {
 export function isInTime(time: LogTime | undefined, { since, until }: Filters): boolean {
   if (!time) return !since && !until;
   const isBefore = ({ seconds, zoned }: Moment): boolean =>
-    time.seconds + (zoned ? 0 : (time.zoneSeconds ?? 0)) < seconds;
-  return !(since && isBefore(since)) && !(until && !isBefore(until));
+    time.seconds + (time.fraction ?? 0) + (zoned ? 0 : (time.zoneSeconds ?? 0)) < seconds;
+  // A time in whole seconds may lie anywhere in its second.
+  const from = since && time.fraction === undefined ? { ...since, seconds: Math.floor(since.seconds) } : since;
+  return !(from && isBefore(from)) && !(until && !isBefore(until));
 }

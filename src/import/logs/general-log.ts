@@ -1,4 +1,5 @@
 import { type LogTime, Times } from '../../base/times.js';
+import { harmsIfCut } from '../../sql/cut.js';
 import { emitCommand, extended, type Listener, type LogFormat, startAt } from './entry.js';
 import type { Ending } from './lines.js';
 
@@ -26,24 +27,26 @@ export class GeneralLog implements LogFormat {
   line(line: string): void {
     const match = GENERAL_ENTRY.exec(line);
     if (match) {
-      this.end('whole');
+      this.emit();
       const [time, connection, command = ''] = match.slice(match[2] === undefined ? 4 : 1);
       if (time) this.time = this.times.read(time);
       this.entry = { connection: Number(connection), command: command.trim(), argument: line.slice(match[0].length) };
     } else if (this.entry) this.entry.argument = extended(this.entry.argument, line);
   }
 
-  end(ending: Ending): boolean {
-    const { entry } = this;
+  end(ending: Ending | 'reopened'): boolean {
+    const { command = '', argument = '' } = this.entry ?? {};
+    // Only the next entry shows that a statement is complete, and a truncated DELETE may have lost its WHERE.
+    const isEnded = ending !== 'broken' && (command === 'Quit' || /;\s*$/.test(argument));
+    const isWhole = isEnded || ending === 'reopened' || (ending === 'whole' && !harmsIfCut(argument));
+    if (isWhole) this.emit();
     this.entry = undefined;
-    // Only the line end shows that a statement is complete, and a truncated DELETE may have lost its WHERE.
-    const whole =
-      ending === 'whole' ||
-      (ending === 'unterminated' && (entry?.command === 'Quit' || /;\s*$/.test(entry?.argument ?? '')));
-    if (entry && whole) {
-      const { connection, command, argument: sql } = entry;
-      emitCommand(this.listener, command, { connection, sql, time: this.time, start: startAt(this.time) });
-    }
-    return whole;
+    return isWhole;
+  }
+
+  private emit(): void {
+    if (!this.entry) return;
+    const { connection, command, argument: sql } = this.entry;
+    emitCommand(this.listener, command, { connection, sql, time: this.time, start: startAt(this.time) });
   }
 }

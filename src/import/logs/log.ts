@@ -133,7 +133,8 @@ async function readLog(
     inBanner = (line.endsWith(':') || line.endsWith(':\r')) && BANNER.test(line) && !(format instanceof TableLog);
     if (inBanner) {
       sawBanner = true;
-      format?.end('whole');
+      if (format instanceof GeneralLog) format.end('reopened');
+      else format?.end('whole');
       return;
     }
     format ??= formatAt(line);

@@ -2,17 +2,19 @@ import type { Unsent } from '../../base/replay-facts.js';
 import { isMarkedAsCut } from '../../sql/cut.js';
 import { type Dialect, USUAL } from '../../sql/lex.js';
 import { encoded } from '../../sql/literals.js';
-import { autocommitOf, chains, databaseOf } from '../../sql/purpose.js';
-import { isServersOwn } from '../../sql/sending.js';
+import { autocommitOf, chains, changesRows, commitsFirst, databaseOf, killedBy } from '../../sql/purpose.js';
+import { databasesIn, databasesOfFunctions, isServersOwn } from '../../sql/sending.js';
 import { settingsIn } from '../../sql/settings.js';
 import type { Shaped } from '../../sql/shape.js';
-import { folded } from '../../sql/tokens.js';
+import { folded, lex, partsOf } from '../../sql/tokens.js';
 import { type LoggedEvent, rememberSetting } from '../../workload/logged.js';
 import type { Command, Entry, Listener } from '../logs/entry.js';
 import { type Filters, isInTime } from '../logs/filters.js';
 import { detached, MAX_STATEMENT_BYTES } from '../logs/lines.js';
 import { PreparedTexts } from './parameters.js';
-import { KINDS, type Reading, Readings } from './readings.js';
+import { describe, KINDS, type Reading, Readings } from './readings.js';
+import { SessionClock } from './session-clock.js';
+import { InnerStatements, type StoredCode } from './stored-code.js';
 import { LoggedTransaction } from './transaction.js';
 
 const MAX_SESSIONS = 50_000;
@@ -21,7 +23,6 @@ const SILENT = { seconds: 10, sessions: 100 };
 /** These errors came from other sessions or from the clock, and a replay would not meet them at the same place. */
 const BY_CHANCE = new Set([1205, 1213, 1317, 1927, 1969, 3024, 3572]);
 const DEADLOCK = 1213;
-const CHANGES_ROWS = /^\s*(\/\*.*?\*\/\s*)?(INSERT|REPLACE|UPDATE|DELETE|LOAD|CALL)\b/is;
 
 export interface ReplayChoice extends Filters {
   writes: boolean;
@@ -31,6 +32,7 @@ export interface ReplayChoice extends Filters {
   mayUnlock?: boolean;
   /** The database that takes the place of the log's. */
   renamed?: string;
+  storedCode?: StoredCode;
 }
 
 export interface Session {
@@ -45,6 +47,11 @@ export interface Session {
   isOpen: boolean;
   transaction: LoggedTransaction;
   latestMs: number;
+  /** The log shows its login. */
+  hasConnected?: boolean;
+  killedMs?: number;
+  clock: SessionClock;
+  inner: InnerStatements;
 }
 
 /** An event, whose times are still the log's, with what it was made from. */
@@ -75,6 +82,8 @@ export class LogEvents implements Listener {
   private readonly onlyDatabases: Set<string> | undefined;
   private numbers = 0;
   private latestMs = 0;
+  /** When the latest entry ended, in seconds. */
+  private latestEnd: number | undefined;
   private sweptMs = 0;
   private showsEnds = false;
 
@@ -88,17 +97,18 @@ export class LogEvents implements Listener {
     this.onlyDatabases = choice.onlyDatabases && new Set(choice.onlyDatabases.map(encoded));
   }
 
-  query(entry: Entry): void {
+  query(logged: Entry): void {
     if (this.count >= this.most) return;
     const index = this.count++;
-    const session = this.sessionOf(entry);
+    const session = this.sessionOf(logged);
+    const entry = this.onCommonClock(logged, session);
     const { sql, errno = 0 } = entry;
+    if (!errno) this.kill(killedBy(sql), entry);
     const flaw = this.flawOf(entry, session);
     // MySQL logs PREPARE with dots for its text, and the statement itself when it runs.
     if (flaw === 'cut' && /^\s*PREPARE\b/i.test(sql)) return;
     if (flaw) this.sink.leftOut(flaw);
-    if ((flaw === 'cut' || flaw === 'long') && !errno && CHANGES_ROWS.test(sql.slice(0, 2000)))
-      session.transaction.lacksWrite = true;
+    if ((flaw === 'cut' || flaw === 'long') && !errno && changesRows(sql)) session.transaction.lacksWrite = true;
     // The server had rolled the whole transaction back.
     if (flaw === 'failed' && errno === DEADLOCK)
       this.take({ ...entry, sql: 'ROLLBACK', errno: undefined, rowsSent: 0 }, session, index);
@@ -108,12 +118,12 @@ export class LogEvents implements Listener {
   command(command: Command, entry: Entry): void {
     const session = this.sessions.get(entry.connection);
     if (!session || command === 'ping' || this.count >= this.most) return;
-    if (entry.start !== undefined) session.latestMs = entry.start * 1000;
+    const { start } = this.onCommonClock(entry, session);
+    if (start !== undefined) session.latestMs = start * 1000;
     if (command === 'quit') this.disconnect(entry.connection);
     else {
       if (session.isOpen) this.sink.command(this.commandOf(session, command));
-      Object.assign(session, { settings: new Map(), dialect: USUAL, prepared: undefined });
-      session.transaction = new LoggedTransaction();
+      forgetState(session);
     }
   }
 
@@ -124,7 +134,7 @@ export class LogEvents implements Listener {
   }
 
   connect(connection: number, user: string): void {
-    this.sessionOf({ connection, sql: '', user });
+    this.sessionOf({ connection, sql: '', user }).hasConnected = true;
   }
 
   use(connection: number, database: string): void {
@@ -145,12 +155,34 @@ export class LogEvents implements Listener {
     this.sink.leftOut(reason);
   }
 
+  private onCommonClock(entry: Entry, { clock }: Session): Entry {
+    const start = clock.startOf(entry, this.latestEnd);
+    if (start !== undefined) this.latestEnd = start + (entry.took ?? 0);
+    return start === entry.start ? entry : { ...entry, start, loggedStart: entry.start };
+  }
+
+  /** The server logs no `Quit` for a session that is killed. */
+  private kill(connection: number | undefined, { start }: Entry): void {
+    const session = connection === undefined ? undefined : this.sessions.get(connection);
+    if (!session) return;
+    session.killedMs = start === undefined ? this.latestMs : start * 1000;
+    this.close(session, Math.max(session.killedMs, session.latestMs));
+    forgetState(session);
+  }
+
   private sessionOf({ connection, user, database }: Entry): Session {
     const { sessions } = this;
     let session = sessions.get(connection);
     if (!session) {
       const fresh = { user: '', database: '', dialect: USUAL, isOpen: false, transaction: new LoggedTransaction() };
-      session = { ...fresh, number: this.numbers++, settings: new Map(), latestMs: this.latestMs };
+      session = {
+        ...fresh,
+        number: this.numbers++,
+        settings: new Map(),
+        latestMs: this.latestMs,
+        clock: new SessionClock(),
+        inner: new InnerStatements(),
+      };
       sessions.set(connection, session);
       this.sweep();
     }
@@ -183,10 +215,16 @@ export class LogEvents implements Listener {
     return { session: number, atMs: latestMs, endMs: latestMs, shape, sql: '', database: '', writes: false };
   }
 
-  private flawOf({ sql, flaw, errno = 0 }: Entry, { user }: Session): Unsent | undefined {
+  private flawOf(
+    { sql, flaw, errno = 0, start = 0, took }: Entry,
+    { user, killedMs, inner }: Session,
+  ): Unsent | undefined {
     if (this.onlyUsers?.has(user) === false) return 'filtered';
     if (sql.length > MAX_STATEMENT_BYTES) return 'long';
     if (flaw === 'cut' || flaw === 'routine') return flaw;
+    if (took === undefined && inner.isInner(sql, this.choice.storedCode)) return 'routine';
+    // A slow log has the statement that was killed after the KILL.
+    if (killedMs !== undefined && took !== undefined && start * 1000 <= killedMs) return 'failed';
     return isMarkedAsCut(sql) ? 'cut' : BY_CHANCE.has(errno) ? 'failed' : undefined;
   }
 
@@ -210,8 +248,13 @@ export class LogEvents implements Listener {
       this.take({ ...entry, sql: chains(entry.sql) ? 'ROLLBACK AND CHAIN' : 'ROLLBACK' }, session, index);
       return;
     }
+    if (transaction.lacksWrite && transaction.hasWritten && commitsImplicitly(transaction, reading, statement)) {
+      sink.leftOut('partial');
+      const { connection, time, start, took } = entry;
+      this.take({ connection, time, start, took: took && 0, sql: 'ROLLBACK' }, session, -1);
+    }
     const refusal = statements.every(({ readable }) => readable)
-      ? readings.map((one) => this.refusalOf(one, session, readings.length > 1)).find(Boolean)
+      ? readings.map((one) => this.refusalOf(one, entry, session, readings.length > 1)).find(Boolean)
       : 'unreadable';
     const isWanted = isInTime(entry.time, choice) && this.onlyDatabases?.has(session.database) !== false;
     // A slow log adds the `;`.
@@ -233,15 +276,16 @@ export class LogEvents implements Listener {
       const autocommit = sending === 'setting' ? autocommitOf(shape, (statements[at] as Shaped).values) : undefined;
       transaction.follow(sending, isWanted && !refusal, sending !== 'write' && chains(shape), autocommit);
     }
-    if (refusal && isWanted && !entry.errno && (sending === 'write' || CHANGES_ROWS.test(entry.sql.slice(0, 2000))))
+    if (refusal && isWanted && !entry.errno && (sending === 'write' || changesRows(entry.sql)))
       transaction.lacksWrite = true;
     if (!refusal && KINDS[sending] === 'setting' && !entry.errno) remember(session, statement.shape, sql);
     if (entry.start !== undefined) this.latestMs = session.latestMs = entry.start * 1000;
   }
 
   private refusalOf(
-    { sending, unlocks, databases, instead }: Reading,
-    { database }: Session,
+    { sending, unlocks, mayNameDatabase, callsQualified, instead }: Reading,
+    { sql }: Entry,
+    { database, dialect }: Session,
     isOfSeveral: boolean,
   ): Unsent | undefined {
     const { writes, renamed, mayUnlock } = this.choice;
@@ -249,12 +293,15 @@ export class LogEvents implements Listener {
       return 'administrative';
     if (!writes && (sending === 'write' || (unlocks && !mayUnlock && (sending !== 'begin' || isOfSeveral))))
       return 'write';
-    return sending === 'write' && renamed && databases.some((name) => name !== folded(renamed))
-      ? 'original'
-      : undefined;
+    if (!writes || !renamed || !(sending === 'write' ? mayNameDatabase : callsQualified)) return undefined;
+    const tokens = lex(sql, dialect);
+    // A function may write.
+    const named = sending === 'write' ? partsOf(tokens).flatMap(databasesIn) : databasesOfFunctions(tokens);
+    return named.some((name) => name !== folded(renamed)) ? 'original' : undefined;
   }
 
-  private eventOf(entry: Entry, session: Session, { sending }: Reading, sql: string): LoggedEvent {
+  private eventOf(entry: Entry, session: Session, reading: Reading, sql: string): LoggedEvent {
+    const { sending } = reading;
     const { start = Number.NaN, took, rowsSent, rowsChanged, errno, insertId } = entry;
     const { renamed, loggedClock } = this.choice;
     const isEnd = sending === 'commit' || sending === 'rollback';
@@ -271,17 +318,33 @@ export class LogEvents implements Listener {
       changed: rowsChanged,
       errno,
     };
+    // MariaDB's count includes the rows that triggers changed.
+    if (sending === 'write' && this.choice.storedCode?.triggers.has(folded(encoded(describe(reading).table))))
+      event.changed = undefined;
     if (!session.isOpen && session.settings.size > 0) event.setUp = [...session.settings.values()];
     if (transaction.lacksBegin) event.setUp = [...(event.setUp ?? []), 'START TRANSACTION'];
     transaction.lacksBegin = false;
     session.isOpen = true;
     if (insertId && sending === 'write') event.insertId = insertId;
     if (entry.locked && sending === 'write') event.lockMs = entry.locked * 1000;
-    if (entry.wasPrepared) event.prepared = session.prepared?.match(sql);
-    if (loggedClock && (sending === 'read' || sending === 'write' || sending === 'setting'))
+    // A parameter's value is read with the usual escapes.
+    if (entry.wasPrepared && (session.dialect.backslashEscapes || !sql.includes('\\')))
+      event.prepared = session.prepared?.match(sql);
+    if (loggedClock && !session.clock.isFixed && (sending === 'read' || sending === 'write' || sending === 'setting'))
       event.clock = clockOf(entry);
     return event;
   }
+}
+
+function commitsImplicitly(transaction: LoggedTransaction, { sending, shape }: Reading, { values }: Shaped): boolean {
+  if (!transaction.isOpen) return false;
+  if (sending === 'setting') return transaction.isManual && autocommitOf(shape, values) === true;
+  return sending === 'begin' || commitsFirst(shape);
+}
+
+function forgetState(session: Session): void {
+  Object.assign(session, { settings: new Map(), dialect: USUAL, prepared: undefined });
+  session.transaction = new LoggedTransaction();
 }
 
 function remember(session: Session, shape: string, sql: string): void {
@@ -290,7 +353,7 @@ function remember(session: Session, shape: string, sql: string): void {
 }
 
 /** A time with no zone is read by the session's. */
-function clockOf({ time, start }: Entry): string | undefined {
+function clockOf({ time, start: common, loggedStart: start = common }: Entry): string | undefined {
   if (!time || start === undefined) return undefined;
   // The start is known to the second by the server's own word, and more finely only by a subtraction.
   if (time.isEpoch) {

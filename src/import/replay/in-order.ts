@@ -36,10 +36,10 @@ class Sorter implements EventSink {
   /** What a session that began before the log has to run first. */
   private readonly openings: Map<number, string>;
   private readonly opened = new Set<number>();
-  /** Each open session's latest event, and whether it is in a transaction. */
+  /** Each open session's latest event while its end is unknown, and whether it is in a transaction. */
   private readonly sessions = new Map<
     number,
-    { latest: LoggedEvent; startMs: number; isInside: boolean; isManual: boolean; owed?: string[] }
+    { unended?: LoggedEvent; startMs: number; isInside: boolean; isManual: boolean; owed?: string[] }
   >();
   private readonly keys: KeyOrder | undefined;
   private readonly heldMs: number;
@@ -51,7 +51,7 @@ class Sorter implements EventSink {
     private readonly plan: ReplayPlan,
     private readonly share: { index: number; count: number },
   ) {
-    const { shapes, long, manual, begun } = plan.survey;
+    const { shapes, long, manual, begun, abandoned } = plan.survey;
     this.numbers = new ShapeNumbers(shapes, false);
     this.long = new Map(long);
     // To keep the order, a statement needs its session's next ones. Otherwise, holding less spares the collector.
@@ -65,6 +65,10 @@ class Sorter implements EventSink {
     // Within a second, a long statement comes last: its session's quick ones have the same time.
     for (const [index, event] of long)
       if (this.isOwn(event)) this.held.push({ event: { ...event }, order: 2 ** 50 + index });
+    for (const [session, atMs] of abandoned) {
+      const event: LoggedEvent = { session, atMs, endMs: atMs, shape: 'quit', sql: '', database: '', writes: false };
+      if (this.isOwn(event)) this.held.push({ event, order: 2 ** 51 + session });
+    }
   }
 
   statement(event: LoggedEvent, { index, reading, entry }: Source): void {
@@ -77,7 +81,7 @@ class Sorter implements EventSink {
     if (before?.owed) event.setUp = [...before.owed, ...(event.setUp ?? [])];
     let { isInside = false, isManual = this.openings.get(session)?.startsWith('SET') ?? false } = before ?? {};
     // Without durations, a write in a transaction may have waited for its lock until the session's next statement.
-    if (before && Number.isNaN(before.latest.endMs)) before.latest.endMs = isInside ? event.atMs : before.startMs;
+    if (before?.unended) before.unended.endMs = isInside ? event.atMs : before.startMs;
     if (reading.sending === 'setting' && /autocommit/i.test(event.sql))
       isManual = /autocommit\W*(0|off)/i.test(event.sql);
     const isEnd = reading.sending === 'commit' || reading.sending === 'rollback';
@@ -87,7 +91,8 @@ class Sorter implements EventSink {
       event.atMs = before?.startMs ?? Math.max(this.newestMs, this.plan.survey.firstMs);
     const isLong = this.long.delete(index);
     const owed = isLong ? event.setUp?.filter((sql) => sql !== 'START TRANSACTION') : undefined;
-    this.sessions.set(session, { latest: event, startMs: event.atMs, isInside, isManual, owed });
+    const unended = Number.isNaN(event.endMs) ? event : undefined;
+    this.sessions.set(session, { unended, startMs: event.atMs, isInside, isManual, owed });
     if (!isLong) this.hold(event);
   }
 

@@ -12,6 +12,7 @@ import { CommitHabit } from '../traffic/commit-habit.js';
 import { Spread } from '../traffic/spread.js';
 import { type EventSink, LogEvents, type ReplayChoice, type Source } from './events.js';
 import { describe, type Reading } from './readings.js';
+import { SilentHolders } from './silent-holders.js';
 
 const MAX_SHAPES = 2000;
 const MAX_DATABASES = 100;
@@ -45,6 +46,8 @@ export interface Survey extends LogFacts {
   lastMs: number;
   /** The most by which a statement that is not in `long` began before an earlier entry. */
   disorderMs: number;
+  /** The largest step in time between two entries. */
+  jumpMs: number;
   sessions: number;
   mostOpen: number;
   /** The server logged one in this many. */
@@ -57,6 +60,8 @@ export interface Survey extends LogFacts {
   /** The sessions that began before the log: with autocommit off, or inside a transaction. */
   manual: number[];
   begun: number[];
+  /** The sessions that fall silent in a transaction and never quit, each with the time at which it is closed. */
+  abandoned: [session: number, atMs: number][];
   /** By their index. */
   long: [number, LoggedEvent][];
 }
@@ -103,7 +108,13 @@ class Surveyor implements EventSink {
   private readonly times: { spread: Spread; max: number }[] = [];
   private readonly open = new Map<number, Habit>();
   private readonly durations = new Durations();
+  private readonly holders = new SilentHolders();
   private longBytes = 0;
+  private latestMs = Number.NaN;
+  /** Sessions whose first end undoes a write, and that show no other transaction. */
+  private readonly perhapsBegun: number[] = [];
+  /** Some session rolls back where it has begun nothing, as a pool does when it takes a connection back. */
+  private rollsBackIdly = false;
 
   constructor(shards: number) {
     this.found = {
@@ -118,6 +129,7 @@ class Surveyor implements EventSink {
       firstMs: Number.POSITIVE_INFINITY,
       lastMs: Number.NEGATIVE_INFINITY,
       disorderMs: 0,
+      jumpMs: 0,
       sessions: 0,
       mostOpen: 0,
       sampled: 1,
@@ -127,6 +139,7 @@ class Surveyor implements EventSink {
       inserts: { all: 0, withId: 0 },
       manual: [],
       begun: [],
+      abandoned: [],
       long: [],
     };
   }
@@ -149,15 +162,19 @@ class Surveyor implements EventSink {
       found.databases.push(database);
     if (reading.sending === 'write' && !found.written.includes(database) && found.databases.includes(database))
       found.written.push(database);
+    const loggedMs = event.endMs || event.atMs;
+    found.jumpMs = Math.max(found.jumpMs, Math.abs(loggedMs - this.latestMs) || 0);
+    this.latestMs = loggedMs;
     if (entry.isLossy) found.lossy++;
     if (event.atMs < found.firstMs) found.firstMs = event.atMs;
     if (event.atMs > found.lastMs) found.lastMs = event.atMs;
     found.hasWholeSeconds &&= Number.isInteger(entry.start ?? 0);
-    found.namesDatabases ||= reading.sending === 'write' && reading.databases.length > 0;
+    found.namesDatabases ||= reading.sending === 'write' ? reading.mayNameDatabase : reading.callsQualified;
     found.marksErrors ||= entry.errno !== undefined;
     if (reading.verb === 'INSERT') found.inserts.all++;
     if (event.insertId) found.inserts.withId++;
     this.follow(event, source);
+    this.holders.see(event, source);
     const isKept = 1000 * (entry.took ?? 0) > LONG_MS && this.longBytes <= MAX_LONG_BYTES;
     if (!isKept && found.lastMs - event.atMs > found.disorderMs) found.disorderMs = found.lastMs - event.atMs;
     if (entry.took === undefined) return;
@@ -171,6 +188,7 @@ class Surveyor implements EventSink {
   }
 
   command({ shape, session }: LoggedEvent): void {
+    this.holders.forget(session);
     if (shape === 'quit') this.close(session);
   }
 
@@ -185,6 +203,8 @@ class Surveyor implements EventSink {
   finish(): void {
     const { found } = this;
     for (const session of this.open.keys()) this.close(session);
+    if (!this.rollsBackIdly) for (const session of this.perhapsBegun) found.begun.push(session);
+    found.abandoned = this.holders.ends();
     found.hasOnlySlow = this.durations.areOnlySlow;
     for (const [at, shape] of found.shapes.entries()) {
       const { spread, max = 0 } = this.times[at] ?? {};
@@ -192,13 +212,17 @@ class Surveyor implements EventSink {
     }
   }
 
-  private follow({ session, setUp }: LoggedEvent, { reading: { sending, shape }, values, entry }: Source): void {
+  private follow(
+    { session, setUp }: LoggedEvent,
+    { reading: { sending, shape }, values, entry, session: logged }: Source,
+  ): void {
     const { found, open } = this;
     let habit = open.get(session);
     if (!habit) {
       const setsAutocommit = setUp?.some((sql) => /autocommit/i.test(sql)) ?? false;
       habit = { hasBegun: false, setsAutocommit, hasWritten: false, ends: new Set(), commits: new CommitHabit() };
       if (setUp?.includes('START TRANSACTION')) Object.assign(habit, { hasBegun: true, firstEnd: 'other' });
+      if (logged.hasConnected) habit.firstEnd = 'other';
       open.set(session, habit);
       found.sessions++;
       found.mostOpen = Math.max(found.mostOpen, open.size);
@@ -211,6 +235,7 @@ class Surveyor implements EventSink {
       if (autocommit === false) habit.firstEnd ??= 'other';
     } else if (sending === 'begin') Object.assign(habit, { hasBegun: true, firstEnd: habit.firstEnd ?? 'other' });
     else if (sending === 'commit' || sending === 'rollback') {
+      if (sending === 'rollback' && !habit.hasBegun && (habit.firstEnd || !habit.hasWritten)) this.rollsBackIdly = true;
       habit.firstEnd ??= habit.hasWritten && !habit.setsAutocommit ? sending : 'other';
       if (habit.hasWritten) habit.ends.add(sending);
       habit.hasWritten = false;
@@ -226,6 +251,7 @@ class Surveyor implements EventSink {
     if ((commits?.seemsManual || (ends?.size === 2 && !hasBegun)) && !setsAutocommit) manual.push(session);
     // A pool also rolls back sessions that are in autocommit.
     else if (firstEnd === 'commit' || (firstEnd === 'rollback' && (hasBegun || setsAutocommit))) begun.push(session);
+    else if (firstEnd === 'rollback' && this.perhapsBegun.length < MAX_MARKED_SESSIONS) this.perhapsBegun.push(session);
   }
 }
 

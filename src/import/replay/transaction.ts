@@ -8,8 +8,9 @@ export class LoggedTransaction {
   lacksWrite = false;
   /** It began with a statement that was not sent. */
   lacksBegin = false;
+  /** Autocommit is off. */
+  isManual = false;
   private isBegun = false;
-  private isManual = false;
 
   get isOpen(): boolean {
     return this.isBegun || (this.isManual && this.hasWritten);

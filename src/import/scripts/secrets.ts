@@ -55,11 +55,17 @@ export class Secrets {
       const isPlain = this.names.isPlain(place.column ?? name, ref.known?.table.name ?? ref.table);
       if (kind === GAP.digits || isPlain || !mayHoldSecret(ref.known?.column.family ?? '', context.secrecy)) continue;
       const isUnnamedInsert = ref.column === undefined && place.use === 'inserted';
-      const keys = this.roles.of(ref).rowKeys ?? (isUnnamedInsert ? 'uuids' : undefined);
+      const { rowKeys } = this.roles.of(ref);
+      const keys = rowKeys ?? (isUnnamedInsert ? 'uuids' : undefined);
       const logged = slot.literals;
       const replace = (literals: string[], sample: number, own: Context): string[] =>
         literals.map((literal, item) =>
-          this.replaced(literal, kind, own.secrecy ? own : (labelOf(sample, item) ?? own), keys),
+          this.replaced(
+            literal,
+            kind,
+            { ...(own.secrecy ? own : (labelOf(sample, item) ?? own)), isKey: rowKeys !== undefined },
+            keys,
+          ),
         );
       const differ = (): boolean[] =>
         logged.map((literals, sample) => literals.some((one, item) => one !== slot.literals[sample]?.[item]));
@@ -133,13 +139,12 @@ export class Secrets {
     if (!context.secrecy && kind !== GAP.number && (keys === 'all' || (keys && isUuid))) {
       for (const key of kind === GAP.hex ? [text] : tokensIn(text)) standIns.keys.add(key);
     }
-    const own = keys ? { ...context, isKey: true } : context;
     const made =
       kind === GAP.string
-        ? standIns.inString(text, own)
+        ? standIns.inString(text, context)
         : kind === GAP.hex
           ? this.inBytes(text, context)
-          : standIns.inNumber(text, own);
+          : standIns.inNumber(text, context);
     if (made === text) return literal;
     return kind === GAP.hex ? `0x${made}` : kind === GAP.string ? quoted(made) : made;
   }

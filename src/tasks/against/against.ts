@@ -7,6 +7,7 @@ import type { Connection } from '../../db/session/connection.js';
 import { SqlError } from '../../db/wire/errors.js';
 import { progressBar } from '../../output/progress.js';
 import type { Terminal } from '../../output/terminal.js';
+import { userVariablesIn } from '../../sql/assignments.js';
 import { rounded } from '../../stats/numbers.js';
 import { type Focus, focusFor, RowSet } from '../versus/row-set.js';
 import type { Unfinished } from '../versus/unfinished.js';
@@ -39,11 +40,22 @@ type Survey = Pick<ServerComparison, 'servers' | 'settings' | 'data'>;
 
 const locationOf = ({ script, line, sql }: StatementLocation): StatementLocation => ({ script, line, sql });
 const keyOf = ({ script, line, sql }: StatementLocation): string => `${script}:${line} ${sql}`;
+const namesTable = ({ tokens, isSetUp }: Planned): boolean =>
+  !isSetUp && tokens[0]?.word !== 'SHOW' && tokens.some(({ word }) => /^(FROM|UPDATE|INSERT|REPLACE)$/.test(word));
 const shownFor = ({ isSecret }: Planned, text: string): string => (isSecret ? withoutValuesIn(text) : text);
 const asReply = (result: Reply | SqlError): Reply =>
   result instanceof SqlError
     ? { error: { code: result.code, message: oneLine(result.message) }, rows: new RowSet(), changed: 0, warnings: [] }
     : result;
+
+/** What makes a user variable of this statement vary, if a logged setting gave it its value. */
+function volatileVariableIn({ texts }: Planned, statements: Planned[]): string | undefined {
+  const used = userVariablesIn(texts.true);
+  return statements.find(
+    (one) =>
+      one.before === 'earlier' && one.volatile && userVariablesIn(one.texts.true).some((name) => used.includes(name)),
+  )?.volatile;
+}
 
 function agree([inA, inB]: Replies): boolean {
   const isSame = (result: Replies[0][number], at: number): boolean => {
@@ -70,6 +82,8 @@ export class Against {
   /** For each script, the share of its statements whose results were compared. A script with none has no entry. */
   private readonly shares = new Map<Subject, number>();
   private readonly drawsFrom = new Set<string>();
+  /** What has come of the statements that name a table. */
+  private readonly onTables = { refused: false, answered: false };
   private current = '';
   private otherData = new Set<string>();
   private stopped = false;
@@ -78,6 +92,8 @@ export class Against {
     both: Both<Settings>,
     private readonly scripts: Subject[],
     private readonly terminal: Terminal,
+    /** The weight of the statements that are in none of the scripts. */
+    private readonly unchecked = 0,
   ) {
     const warn = onceEach((problem) => terminal.warn(problem));
     this.sides = [new Side(both[0], warn), new Side(both[1], warn)];
@@ -149,8 +165,21 @@ export class Against {
           script: script.name,
           why: some + (script.isLogged ? why.replace(/^line 1 /, 'it ') : why),
         });
-      if (kept.length > 0) await this.compare(script, kept, gapMs, questions);
+      for (const set of script.isLogged ? sets.filter((_, at) => whys[at]) : []) {
+        const rest = await this.harmlessPartOf(script, set, rollbacks);
+        if (rest.some(({ isSetUp }) => !isSetUp)) kept.push(rest);
+      }
+      if (kept.length > 0) await this.compare(script, sets, kept, gapMs, questions);
     }
+  }
+
+  /** The other statements of a logged transaction that is left out may be the only ones of their kind. */
+  private async harmlessPartOf(script: Subject, set: Planned[], rollbacks: Rollback[]): Promise<Planned[]> {
+    const before = set.filter((statement) => statement.before === 'earlier');
+    const rest: Planned[] = [];
+    for (const statement of set.slice(before.length))
+      if (!(await this.whyLeftOut(script, [[...before, statement]], rollbacks))) rest.push(statement);
+    return [...before, ...rest];
   }
 
   private async whyLeftOut(script: Subject, sets: Planned[][], rollbacks: Rollback[]): Promise<string | undefined> {
@@ -173,7 +202,9 @@ export class Against {
   }
 
   private result(survey: Survey, unfinished: Unfinished | undefined): ServerComparison {
-    const { scripts, shares } = this;
+    const { scripts, shares, onTables } = this;
+    // Statements such as DO 1 agree even in the wrong database.
+    if (onTables.refused && !onTables.answered) shares.clear();
     const weightOf = ({ weight }: Subject): number => weight;
     const differences = [...this.differences.values()].sort(
       (x, y) => Number(y.worse) - Number(x.worse) || KINDS.indexOf(x.kind) - KINDS.indexOf(y.kind),
@@ -185,9 +216,10 @@ export class Against {
       ...survey,
       compared: {
         scripts: shares.size,
-        of: scripts.length,
+        of: scripts.filter(weightOf).length,
         share_of_weight: rounded(
-          sumOf(shares, ([script, share]) => share * weightOf(script)) / sumOf(scripts, weightOf),
+          sumOf(shares, ([script, share]) => share * weightOf(script)) / (sumOf(scripts, weightOf) + this.unchecked) ||
+            0,
         ),
       },
       differences,
@@ -198,9 +230,23 @@ export class Against {
     };
   }
 
-  private async compare(script: Subject, sets: Planned[][], gapMs: number, questions: number): Promise<void> {
-    const real = new Set(sets.flat().flatMap((statement) => (statement.isSetUp ? [] : keyOf(statement))));
-    const compared = new Set<string>();
+  /** `sets` are what may be sent of `planned`. */
+  private async compare(
+    script: Subject,
+    planned: Planned[][],
+    sets: Planned[][],
+    gapMs: number,
+    questions: number,
+  ): Promise<void> {
+    // Each logged statement counts by itself. A script's statement counts once, whatever its values.
+    const unitOf = (statement: Planned): unknown => (script.isLogged ? statement : keyOf(statement));
+    const real = new Set(
+      planned
+        .flat()
+        .filter(({ isSetUp }) => !isSetUp)
+        .map(unitOf),
+    );
+    const compared = new Set<unknown>();
     const whole: Planned[][] = [];
     for (const statements of sets) {
       const earlier = await this.onBoth(script, statements, replyOf());
@@ -212,7 +258,10 @@ export class Against {
         const results = tries.map((own) => own[at]).filter((result) => result !== undefined);
         if (results.length < tries.length) continue;
         const [a, againA, b, againB] = results.map(asReply) as [Reply, Reply, Reply, Reply];
-        const nondeterminism = { ...statement, volatile: statement.volatile ?? carried };
+        const nondeterminism = {
+          ...statement,
+          volatile: statement.volatile ?? carried ?? volatileVariableIn(statement, statements),
+        };
         const { found, why, reordered } = judgeReplies([a, againA], [b, againB], nondeterminism, this.settings.ordered);
         // A nondeterministic value that was stored in a row or a variable may show in a later statement.
         if (a.changed > 0 || statement.role === 'sets')
@@ -223,9 +272,13 @@ export class Against {
         for (const one of found) this.note(statement, one);
         if (why) this.notComparable.set(keyOf(statement), { ...locationOf(statement), why: shownFor(statement, why) });
         if (reordered) this.reordered.set(keyOf(statement), locationOf(statement));
-        if (!why && !statement.isSetUp) compared.add(keyOf(statement));
+        if (namesTable(statement)) {
+          this.onTables.refused ||= Boolean(a.error && b.error);
+          this.onTables.answered ||= !(a.error && b.error);
+        }
+        if (!why && !statement.isSetUp) compared.add(unitOf(statement));
       }
-      if (compared.size > 0) this.shares.set(script, compared.size / real.size);
+      if (compared.size > 0 && script.weight > 0) this.shares.set(script, compared.size / real.size);
       if (!tries.flat().some((result) => result instanceof SqlError) && !statements.at(-1)?.before)
         whole.push(statements);
     }

@@ -50,6 +50,8 @@ export interface ServerComparison {
     distinct: number;
     beyond_bound: number;
     bound: number;
+    /** The statements that were kept have filled the memory that is allowed for them. */
+    memory_full?: true;
     left_out: ReplayFacts['left_out'];
   };
   /** The id under which `connsim report` finds it. */
@@ -72,6 +74,7 @@ export interface Nondeterminism {
 }
 
 const SYNTAX = '1064';
+const UNORDERED = '; its LIMIT has no ORDER BY';
 const WORK = { times: 10, more: 100 };
 const TIME = { times: 1.5, ms: 0.2 };
 
@@ -86,9 +89,10 @@ function columnsOnlyIn({ columns = [] }: Reply, other: Reply): string {
 
 /** What a server returned, less its rows, the values in its messages, and columns that are named by an expression. */
 export function withoutValuesIn(text: string): string {
-  if (text.startsWith('the columns ')) return /^[\p{L}\p{N}_$, ]*$/u.test(text) ? text : 'the columns of an expression';
+  if (text.startsWith('the columns '))
+    return /^the columns(,? [\p{L}_$][\p{L}\p{N}_$]*)*$/u.test(text) ? text : 'the columns of an expression';
   return text
-    .replace(/(, with \(| is \().*/s, '')
+    .replace(/(, with \(| is \().*/s, text.endsWith(UNORDERED) ? UNORDERED : '')
     .replace(
       /\b(\d{4,5}): (.*?)(?=; \d{4,5}: |$)/gs,
       (_, code: string, message: string) => `${code}: ${maskError({ code, message })}`,
@@ -135,7 +139,7 @@ export function judgeReplies(
       const only = surplusRow(a.rows, b.rows, side);
       return `${count(rows.count)}${only ? `, with ${only.row}` : ''}`;
     };
-    return differ(told(a, 'a'), told(b, 'b') + (unordered ? '; its LIMIT has no ORDER BY' : ''));
+    return differ(told(a, 'a'), told(b, 'b') + (unordered ? UNORDERED : ''));
   }
   if (haveSameOrder(a.rows, b.rows) || !haveSameOrder(a.rows, againA.rows) || !haveSameOrder(b.rows, againB.rows))
     return { found };

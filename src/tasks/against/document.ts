@@ -23,7 +23,7 @@ const wordsTable = (header: string[], rows: string[][]): Table => ({
   wraps: true,
 });
 
-function checkOf({ differences, data, compared, unfinished }: ServerComparison): Check {
+function checkOf({ differences, data, compared, unfinished, left_out, log }: ServerComparison): Check {
   const statements = (some: Difference[]): string =>
     plural(new Set(some.map((one) => `${nameOf(one)} ${one.sql}`)).size, 'statement');
   const worse = differences.filter((one) => one.worse);
@@ -31,7 +31,10 @@ function checkOf({ differences, data, compared, unfinished }: ServerComparison):
   const how = worse.every((one) => one.data_differs)
     ? `That may be why B answers differently in ${statements(worse)}, so the version is not to blame until the data is the same.`
     : `B differs from A for the worse in ${statements(worse)}.`;
-  const scope = compared.share_of_weight < 1 ? ' that could be compared' : '';
+  const { administrative, filtered, routine, ...unsent } = log?.left_out ?? {};
+  const isPart =
+    compared.share_of_weight < 1 || left_out.length > 0 || log?.beyond_bound || Object.keys(unsent).length > 0;
+  const scope = isPart ? ' that could be compared' : '';
   const noWorse =
     differences.length > 0
       ? `B is no worse than A, though it differs in ${statements(differences)}.`
@@ -63,8 +66,12 @@ function describeLog({
   bound,
   beyond_bound: beyond,
   left_out: leftOut,
+  memory_full: isFull,
 }: NonNullable<ServerComparison['log']>): string[] {
-  const more = beyond > 0 ? ` ${formatNumber(beyond)} more were not checked: raise --value-sets for them.` : '';
+  const remedy = isFull
+    ? 'they are beyond 64 MB, so check the log in parts, with --since and --until'
+    : 'raise --value-sets for them';
+  const more = beyond > 0 ? ` ${formatNumber(beyond)} more were not checked: ${remedy}.` : '';
   return [
     `The log gave ${plural(distinct, 'distinct statement')}, up to ${formatNumber(bound)} of each shape.${more}`,
     ...describeUnsent(leftOut).map((reason) => `Left out: ${reason}.`),

@@ -10,18 +10,21 @@ import type { ReplayPlan } from '../../import/replay/in-order.js';
 import { describe } from '../../import/replay/readings.js';
 import { SecretNames } from '../../schema/names/secret-names.js';
 import { tokensIn } from '../../schema/names/tokens.js';
+import { selectsIntoVariable, userVariablesIn } from '../../sql/assignments.js';
 import { captionOf, mayHoldPassword } from '../../sql/caption.js';
 import { decoded, isText, unescaped } from '../../sql/literals.js';
 import { autocommitOf } from '../../sql/purpose.js';
 import { irreversibleWorkIn } from '../../sql/rollback-analysis.js';
 import { partsOf } from '../../sql/tokens.js';
-import type { LoggedEvent, LoggedShape } from '../../workload/logged.js';
+import { type LoggedEvent, type LoggedShape, rememberSetting } from '../../workload/logged.js';
 import type { ServerComparison } from './differences.js';
 import { type Planned, rehearse, type Subject } from './plan.js';
 
 /** The distinct statements of each shape that are checked, unless `--value-sets` says otherwise. */
 export const USUAL_BOUND = 1000;
 const MAX_BYTES = 64 * MEGABYTE;
+/** Beyond that, each shape still gets its first statements, up to as many bytes again. */
+const FIRST_OF_SHAPE = 2;
 const MAX_TRANSACTION = 200;
 
 interface Statement {
@@ -43,7 +46,7 @@ class Collector implements EventSink {
   private readonly seen = new Map<string, Set<string>>();
   private readonly open = new Map<number, Unit>();
   private readonly manual: Set<number>;
-  private bytes = 0;
+  bytes = 0;
 
   constructor(
     manual: number[],
@@ -74,6 +77,7 @@ class Collector implements EventSink {
       this.end(id);
       this.open.set(id, alone());
     }
+    if (kind === 'read' && selectsIntoVariable(sql)) rememberSetting(session.settings, reading.shape, statement.sql);
   }
 
   command({ session }: LoggedEvent): void {
@@ -98,14 +102,22 @@ class Collector implements EventSink {
   /** Keeps a unit that has a statement which is new, for these settings, and whose shape has room for it. */
   private keep(unit: Unit): void {
     const { counts, seen, subjects } = this;
-    const { statements, settings, database } = unit;
-    const hasRoom = this.bytes < MAX_BYTES;
+    const { statements, database } = unit;
+    // A select that set a variable runs again only for the statements that use it.
+    const used = statements.flatMap(({ sql }) => userVariablesIn(sql));
+    const settings = unit.settings.filter(
+      (sql) => !selectsIntoVariable(sql) || userVariablesIn(sql).some((name) => used.includes(name)),
+    );
+    unit.settings = settings;
+    const most =
+      this.bytes < MAX_BYTES ? this.bound : this.bytes < 2 * MAX_BYTES ? Math.min(this.bound, FIRST_OF_SHAPE) : 0;
     let isWanted = false;
+    let beyond = 0;
     for (const { shape, sql } of statements) {
       const texts = seen.get(shape.name) ?? new Set<string>();
       const key = hash('sha1', [database, ...settings, sql].join('\0'), 'base64');
       if (texts.has(key)) continue;
-      if (texts.size >= this.bound || !hasRoom) counts.beyond_bound++;
+      if (texts.size >= most) beyond++;
       else {
         seen.set(shape.name, texts.add(key));
         counts.distinct++;
@@ -115,8 +127,11 @@ class Collector implements EventSink {
     const name = statements.map(({ shape }) => shape.name).join();
     if (isWanted && !subjects.has(name)) subjects.set(name, { weight: 0, units: [] });
     const subject = subjects.get(name);
-    if (subject) subject.weight += statements.length;
-    if (!isWanted) return;
+    if (subject) subject.weight += statements.length - (isWanted ? 0 : beyond);
+    if (!isWanted) {
+      counts.beyond_bound += beyond;
+      return;
+    }
     subject?.units.push(unit);
     for (const { sql } of statements) this.bytes += sql.length + 200;
   }
@@ -143,7 +158,7 @@ function plannedOf({ shape, sql: logged }: Statement, before?: Planned['before']
   const isOne = partsOf(tokens).filter((part) => part.length > 0).length === 1;
   const own = before && {
     before,
-    isSetUp: before === 'earlier',
+    isSetUp: true,
     lasting: role === 'held' && isOne ? irreversibleWorkIn(tokens) : lasting,
   };
   const example = isSecret ? undefined : captionOf(text);
@@ -178,17 +193,33 @@ export async function loggedSubjects(
   const collector = new Collector(survey.manual, bound);
   await readLogs(logs, new LogEvents(choice, collector, survey.entries), onProgress);
   collector.finish();
-  const subjects = [...collector.subjects.values()].map(({ weight, units }): Subject => {
-    const shapes = (units[0] as Unit).statements.map(({ shape }) => shape);
+  const all = [...collector.subjects.values()].map(({ weight, units }) => ({
+    weight,
+    units,
+    shapes: (units[0] as Unit).statements.map(({ shape }) => shape),
+  }));
+  // Settings and a driver's own queries would be compared even where no table of the application is to be found.
+  const hasTables = all.some(({ shapes }) => shapes.some(({ table }) => table));
+  const counts = ({ table, kind }: Statement['shape']): boolean =>
+    kind === 'write' || (kind !== 'setting' && (table !== '' || !hasTables));
+  const subjects = all.map(({ weight, units, shapes }): Subject => {
     const write = shapes.find(({ kind }) => kind === 'write');
     return {
       name: `${(write ?? shapes[0])?.name}${shapes.length > 1 ? ` and ${shapes.length - 1} more` : ''}`,
-      weight,
+      weight: shapes.some(counts) ? weight : 0,
       onlyReads: !write,
       statements: shapes.length,
       isLogged: true,
       plans: () => ({ sets: units.map((unit) => setOf(unit, survey.databases.length > 1)) }),
     };
   });
-  return { subjects, log: { ...collector.counts, bound, left_out: collector.leftOuts } };
+  return {
+    subjects,
+    log: {
+      ...collector.counts,
+      bound,
+      ...(collector.bytes >= MAX_BYTES && { memory_full: true }),
+      left_out: collector.leftOuts,
+    },
+  };
 }

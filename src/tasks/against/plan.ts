@@ -2,7 +2,7 @@ import { type Literal, quote, quoteName } from '../../base/literal.js';
 import { problemsOf } from '../../base/problem.js';
 import { Random } from '../../base/random.js';
 import { captionOf, mayHoldPassword } from '../../sql/caption.js';
-import { type RollbackAnalysis, rollbackAnalysisOf } from '../../sql/rollback-analysis.js';
+import { lastingHintIn, type RollbackAnalysis, rollbackAnalysisOf } from '../../sql/rollback-analysis.js';
 import { lex, type Token } from '../../sql/tokens.js';
 import { Cursor } from '../../workload/cursor.js';
 import type { Query, Script } from '../../workload/script.js';
@@ -32,6 +32,7 @@ export interface Planned extends StatementLocation, RollbackAnalysis {
 /** A script, or the logged transactions or statements of one shape. */
 export interface Subject {
   name: string;
+  /** 0 for what is checked, and counts for nothing in the share that was compared. */
   weight: number;
   onlyReads: boolean;
   statements: number;
@@ -67,6 +68,7 @@ export function rehearse(text: string): RollbackAnalysis & { tokens: Token[] } {
     tokens: ways[0] as Token[],
     lasting:
       usual.lasting ??
+      lastingHintIn(text) ??
       (isEmpty ? undefined : other.lasting) ??
       (unsure ? 'hides a part of a statement in a versioned comment' : undefined),
   };

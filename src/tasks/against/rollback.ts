@@ -1,13 +1,10 @@
 // Decides whether a rollback is sure to undo a script. A script is not run unless that can be shown.
-import { EXIT, Failure } from '../../base/problem.js';
-import { type Settings, setUpOf } from '../../config/settings.js';
 import type { Connection } from '../../db/session/connection.js';
 import { show } from '../../db/session/identity.js';
 import { workOfTrigger } from '../../sql/conditions.js';
 import { plainText } from '../../sql/literals.js';
-import { plainlyWrites } from '../../sql/plain-writes.js';
 import { irreversibleWorkIn } from '../../sql/rollback-analysis.js';
-import { lex, nameOf, type Token } from '../../sql/tokens.js';
+import { nameOf, type Token } from '../../sql/tokens.js';
 import { Catalog, type TableFacts } from '../reach/catalog.js';
 import { type Change, describePath, type Reached, reachOf } from '../reach/reach.js';
 import type { Planned } from './plan.js';
@@ -17,14 +14,6 @@ const SERVERS_OWN = /^(mysql|sys|performance_schema|information_schema)$/i;
 const LEAST_KEYS_LEFT = 100_000n;
 /** The largest auto_increment_increment that a cluster plausibly uses to space its members' keys. */
 const WIDEST_STEP = 100;
-
-/** Refuses session set-up statements that write, because they run outside any transaction. */
-export function refuseWritingSetUp(settings: Settings): void {
-  const temporary = new Set<string>();
-  const { where } = setUpOf(settings).find(({ sql }) => plainlyWrites(lex(sql), temporary)) ?? {};
-  const message = 'this writes at each login, where no rollback undoes it, and --against is to change nothing';
-  if (where) throw new Failure(EXIT.badInput, [{ where, message, hint: 'Leave it out of this comparison.' }]);
-}
 
 /** Whether `name` is surely a column other than the AUTO_INCREMENT column. A view may rename columns. */
 function isOtherColumn(name: string, { table, through }: Change): boolean {
@@ -48,12 +37,13 @@ function keysGiven(change: Change): Token[][] | undefined {
     return (!insert || insert.columns) && named.every((name) => isOtherColumn(name, change)) ? [] : undefined;
   const at = insert?.columns ? insert.columns.indexOf(column) : position;
   // Whether the assignment leaves the key unchanged, as id = id and id = LAST_INSERT_ID(id) do.
-  const keepsIt = (value: Token[]): boolean =>
-    value.every(
-      (token) =>
-        /^([.()]|LAST_INSERT_ID|VALUES)$/.test(token.word) ||
-        [column, table.name.toLowerCase()].includes(nameOf(token).toLowerCase()),
-    );
+  const keepsIt = (value: Token[]): boolean => {
+    const [first, open] = value;
+    if (/^(LAST_INSERT_ID|VALUES)$/.test(first?.word ?? '') && open?.word === '(' && value.at(-1)?.word === ')')
+      return keepsIt(value.slice(2, -1));
+    const text = value.map((token) => nameOf(token).toLowerCase()).join('');
+    return text === column || text === `${table.name.toLowerCase()}.${column}`;
+  };
   return [
     ...(insert?.rows ?? []).flatMap((row) => (row[at] ? [row[at]] : [])),
     ...setters.filter((setter) => setter.column === column && !keepsIt(setter.value)).map(({ value }) => value),
@@ -132,8 +122,8 @@ export class Rollback {
       !more && /^(NULL|DEFAULT|0)$/.test(only?.word || (only?.text ?? ''));
     const isBelow = ([only, more]: Token[]): boolean =>
       !more && /^\d+$/.test(plainText(only?.text ?? '')) && BigInt(plainText(only?.text ?? '')) < next;
-    const setByTrigger = table.triggers?.some(({ body = [] }) =>
-      workOfTrigger(body).assigns.includes(autoIncrement.column),
+    const setByTrigger = table.triggers?.some(
+      ({ body = [], isBefore }) => isBefore && workOfTrigger(body).assigns.includes(autoIncrement.column),
     );
     const draws = dml.insert && (keys?.length === 0 || keys?.some(isDrawn));
     if (!keys?.every((key) => isDrawn(key) || isBelow(key)) || setByTrigger || (draws && this.skipsKeys))

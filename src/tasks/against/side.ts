@@ -3,7 +3,8 @@ import type { Settings } from '../../config/settings.js';
 import type { Connection } from '../../db/session/connection.js';
 import { ifAllowed } from '../../db/session/identity.js';
 import { useCommand } from '../../db/wire/commands.js';
-import { SqlError } from '../../db/wire/errors.js';
+import { NOT_SUPPORTED, SqlError } from '../../db/wire/errors.js';
+import { plainText } from '../../sql/literals.js';
 import { Session } from '../session/session.js';
 import { type Focus, RowSet } from '../versus/row-set.js';
 import { collectRows } from '../versus/script-runner.js';
@@ -12,7 +13,6 @@ import type { Planned } from './plan.js';
 
 /** ER_WARNING_NOT_COMPLETE_ROLLBACK: a rollback left changes in a table that is not transactional. */
 const NOT_UNDONE = '1196';
-const NOT_SUPPORTED = '1235';
 
 /** Sends a statement and measures one thing about it, such as its rows or its time. Rejects with a `SqlError`. */
 export type Probe<T> = (connection: Connection, sql: string, statement: Planned) => Promise<T>;
@@ -27,7 +27,10 @@ export function replyOf(focusOf?: Map<Planned, Focus>): Probe<Reply> {
   return async (connection, sql, statement) => {
     const rows = new RowSet(focusOf?.get(statement));
     const columns: string[] = [];
-    await collectRows(connection, sql, rows, (names) => columns.push(...names));
+    // A string that is selected names its column. In quotes, such a name is masked as a value is.
+    const strings = statement.tokens.flatMap(({ kind, text }) => (kind === 'string' ? plainText(text) : []));
+    const shown = (name: string): string => (strings.includes(name) ? `'${name}'` : name);
+    await collectRows(connection, sql, rows, (names) => columns.push(...names.map(shown)));
     return { rows, columns, changed: connection.reader.affectedRows, warnings: await warningsOf(connection) };
   };
 }

@@ -2,8 +2,8 @@ import { type Stamp, store } from '../../record/stored.js';
 import { captionOf } from '../../sql/caption.js';
 import { type ServerComparison, withoutValuesIn } from './differences.js';
 
-/** Records are passed on, so like a run's this one has no drawn value and no row. */
-function withoutValues(result: ServerComparison): ServerComparison {
+/** Records and pages are passed on, so they have no drawn value and no row. */
+export function withoutValues(result: ServerComparison): ServerComparison {
   const masked = <T extends { sql: string }>(one: T): T => ({ ...one, sql: captionOf(one.sql, true) });
   return {
     ...result,

@@ -1,7 +1,9 @@
 import { existsSync } from 'node:fs';
+import { badInput } from '../../base/problem.js';
 import { isClosedLoop } from '../../config/settings.js';
 import { findRuns } from '../../record/catalogue.js';
 import { type PastRun, readRun } from '../../record/past-run.js';
+import { findStored } from '../../record/stored.js';
 import type { Interval } from '../../stats/interval.js';
 import { type Difference, differences, notCompared } from './differences.js';
 import { compareEvents } from './event-changes.js';
@@ -28,7 +30,14 @@ export interface Comparison {
 async function readSide(operand: string): Promise<PastRun[]> {
   const runs: PastRun[] = [];
   for (const word of existsSync(operand) ? [operand] : operand.split(',')) {
-    for (const path of await findRuns(word)) if (!runs.some((run) => run.path === path)) runs.push(await readRun(path));
+    const paths = await findRuns(word).catch((error: unknown) => {
+      if (word === 'latest' || !findStored(word)) throw error;
+      throw badInput(
+        `'${word}' is a sweep or an upgrade check, and only runs can be compared`,
+        `connsim report ${word} shows it.`,
+      );
+    });
+    for (const path of paths) if (!runs.some((run) => run.path === path)) runs.push(await readRun(path));
   }
   return runs;
 }

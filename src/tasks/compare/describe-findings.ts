@@ -1,14 +1,20 @@
 // What `compare` has found, in words.
 import { oneLine } from '../../base/problem.js';
+import { sumOf } from '../../base/sum.js';
 import { formatNumber, formatPercent, formatSeconds, plural } from '../../base/units.js';
 import { shortSql } from '../../output/statements.js';
 import type { Tone } from '../../output/table.js';
+import { emptyTally } from '../../stats/figures.js';
+import { ended } from '../../stats/outcomes.js';
 import { nameOf } from '../../stats/statements.js';
 import type { Comparison } from './compare.js';
 import { describeChange } from './describe-changes.js';
 import type { Change, EventName } from './script-changes.js';
 import type { Cause, Finding } from './statement-changes.js';
 
+const MOST_NAMED = 3;
+/** A script that ran this often on one side is not missing from the other by chance. */
+const SURELY_MISSED = 10;
 const rows = (count: number): string => plural(Math.round(count), 'row');
 
 const CAUSES: Record<Cause, (finding: Finding) => string> = {
@@ -49,7 +55,7 @@ function describeChanges(script: string | null, own: Change[]): DescribedFinding
  * Gravest first: lost writes, outages and the like, then statements that have begun to fail, the other statement
  * findings, the overall changes, and script changes that no statement explains.
  */
-export function describeFindings({ findings, changes }: Comparison): { told: DescribedFinding[]; rest: string } {
+export function describeFindings({ findings, changes, a, b }: Comparison): { told: DescribedFinding[]; rest: string } {
   const scripts = [...new Set(changes.flatMap(({ script }) => script ?? []))];
   const named = new Set(findings.map(({ called_from, script }) => called_from ?? script));
   const explained = new Set(
@@ -76,7 +82,23 @@ export function describeFindings({ findings, changes }: Comparison): { told: Des
     ...findings.toSorted((a, b) => fails(b) - fails(a)).map(describeFinding),
     ...ofScripts,
   ];
-  const quiet = scripts.filter((script) => !named.has(script) && !moved.some((row) => row.script === script));
+  const runsOf = (side: Comparison['a'], script: string): number =>
+    sumOf(side, ({ total }) => ended(total.scripts.get(script) ?? emptyTally()));
+  const onlyIn = (side: Comparison['a'], other: Comparison['a']): string[] =>
+    scripts.filter((script) => runsOf(side, script) >= SURELY_MISSED && runsOf(other, script) === 0);
+  const [notInA, notInB] = [onlyIn(b, a), onlyIn(a, b)];
+  const oneSided = Object.entries({ A: notInA, B: notInB }).flatMap(([side, own]) =>
+    own.length > 0
+      ? `${own.slice(0, MOST_NAMED).join(', ')}${own.length > MOST_NAMED ? ` and ${formatNumber(own.length - MOST_NAMED)} more` : ''} did not run in ${side}.`
+      : [],
+  );
+  const quiet = scripts.filter(
+    (script) =>
+      !named.has(script) &&
+      !moved.some((row) => row.script === script) &&
+      !notInA.includes(script) &&
+      !notInB.includes(script),
+  );
   const isUnsure = (script: string): boolean =>
     changes.some((row) => row.script === script && row.measure === 'p50' && row.verdict === 'too little data');
   const unsure = quiet.filter(isUnsure).length;
@@ -96,9 +118,11 @@ export function describeFindings({ findings, changes }: Comparison): { told: Des
       })),
       ...(['bad', 'open', 'good'] as const).flatMap((tone) => all.filter((one) => one.tone === tone)),
     ],
-    rest:
-      scripts.length > 1 && quiet.length > 0
-        ? `${which} ${quiet.length === 1 ? 'shows' : 'show'} no change${doubt}.`
-        : '',
+    rest: [
+      ...oneSided,
+      ...(scripts.length > 1 && quiet.length > 0
+        ? [`${which} ${quiet.length === 1 ? 'shows' : 'show'} no change${doubt}.`]
+        : []),
+    ].join(' '),
   };
 }

@@ -150,7 +150,7 @@ function notes(imported: Imported, copy: string | undefined): string[] {
   const source = format === 'live' ? 'watch' : 'log';
   const several = [seen.accounts, seen.databases].some((all) => all.filter(({ name }) => name).length > 1);
   return [
-    cut_off && 'The log is cut off, so its last entry is left out.',
+    cut_off && 'The log may be cut off, so its last entry is left out.',
     split > 0 && `Transactions too large to hold were split, in ${plural(split, 'place')}.`,
     unfinished > 0 && `${plural(unfinished, 'transaction')} with no end in the log will be rolled back.`,
     rate

@@ -27,7 +27,7 @@ export interface TableFacts {
   /** `position` is the column's index, from 0, among the columns that an INSERT without a column list fills. */
   autoIncrement: { column: string; position: number; highest: bigint } | undefined;
   /** Undefined if the account may not see the table's triggers. */
-  triggers: (Code & { event: string })[] | undefined;
+  triggers: (Code & { event: string; isBefore: boolean })[] | undefined;
 }
 
 const INTEGER_BITS: Record<string, bigint> = { tinyint: 8n, smallint: 16n, mediumint: 24n, int: 32n };
@@ -109,7 +109,8 @@ export class Catalog {
         FROM information_schema.columns WHERE table_schema = ${db} AND table_name = ${table} ORDER BY ordinal_position`,
     );
     const triggers = await connection.rows(
-      `SELECT 'trigger' AS kind, trigger_schema AS db, trigger_name AS name, action_statement AS body, event_manipulation AS event
+      `SELECT 'trigger' AS kind, trigger_schema AS db, trigger_name AS name, action_statement AS body, event_manipulation AS event,
+        action_timing AS timing
         FROM information_schema.triggers WHERE event_object_schema = ${db} AND event_object_table = ${table}`,
     );
     const counted = columns.find(({ extra }) => /auto_increment/i.test(String(extra)));
@@ -130,7 +131,11 @@ export class Catalog {
         highest: 2n ** bits - 1n,
       },
       triggers: seesTriggers
-        ? (await this.codeOf(triggers)).map((code, at) => ({ ...code, event: String(triggers[at]?.event) }))
+        ? (await this.codeOf(triggers)).map((code, at) => ({
+            ...code,
+            event: String(triggers[at]?.event),
+            isBefore: triggers[at]?.timing === 'BEFORE',
+          }))
         : undefined,
     };
   }

@@ -1,20 +1,27 @@
 import { basename } from 'node:path';
 import { badInput, oneLine } from '../../base/problem.js';
-import { formatNumber, plural } from '../../base/units.js';
+import { formatClock, formatNumber, plural } from '../../base/units.js';
 import type { Settings } from '../../config/settings.js';
 import { type OnProgress, STANDARD_INPUT } from '../../import/logs/lines.js';
 import { describeLogs } from '../../import/logs/log.js';
 import type { ReplayChoice } from '../../import/replay/events.js';
 import type { ReplayPlan } from '../../import/replay/in-order.js';
+import type { StoredCode } from '../../import/replay/stored-code.js';
 import { type Survey, surveyLogs } from '../../import/replay/survey.js';
 import { decoded, encoded } from '../../sql/literals.js';
 import { rounded } from '../../stats/numbers.js';
 import { asFiles } from './spool.js';
 
 const MOST_TIMED_SHAPES = 200;
+const LONG_JUMP_MS = 14 * 60_000;
 
 /** Reads the logs once. With `--database`, a log's one database is taken to be that one. */
-export async function planReplay(named: string[], settings: Settings, onProgress: OnProgress): Promise<ReplayPlan> {
+export async function planReplay(
+  named: string[],
+  settings: Settings,
+  onProgress: OnProgress,
+  storedCode?: StoredCode,
+): Promise<ReplayPlan> {
   const { writes, loggedClock, onlyUsers, onlyDatabases, since, until, database, shard, speed = 1 } = settings;
   const logs = await asFiles(named);
   const choice: ReplayChoice = {
@@ -25,12 +32,15 @@ export async function planReplay(named: string[], settings: Settings, onProgress
     onlyDatabases,
     since,
     until,
+    storedCode,
     mayUnlock: settings.against !== undefined,
   };
   let survey = await surveyLogs(logs, choice, shard.count, onProgress);
   const { databases, written } = survey;
-  // A log may show the copy being looked at, and the application writing elsewhere.
-  if (database && !(written.length > 0 ? written : databases).includes(encoded(database))) {
+  // A log may show the copy being made or looked at, and the application writing elsewhere.
+  const isLogsOwn = (name: string): boolean =>
+    survey.shapes.some(({ kind }) => kind === 'write') ? written.join('\0') === name : databases.includes(name);
+  if (database && !isLogsOwn(encoded(database))) {
     if (databases.length > 1)
       throw badInput(
         oneLine(
@@ -61,20 +71,25 @@ export async function planReplay(named: string[], settings: Settings, onProgress
 }
 
 function notesOn(survey: Survey, { writes }: Settings): string[] {
-  const { sampled, hasOnlySlow, hasWholeSeconds, begun, manual, inserts, cutOff, marksErrors, lossy } = survey;
+  const { sampled, hasOnlySlow, hasWholeSeconds, begun, manual, inserts, cutOff, marksErrors, lossy, abandoned } =
+    survey;
   return [
     sampled > 1 &&
       `The server logged one in ${formatNumber(sampled)}, so this is a sample of the load, and its transactions may lack parts.`,
     hasOnlySlow &&
       'The log seems to hold only slow statements, so this is a part of the load, and its transactions lack parts.',
     hasWholeSeconds && "The log has only whole seconds, so each second's statements are spread evenly over it.",
+    survey.jumpMs > LONG_JUMP_MS &&
+      `The log's times jump by ${formatClock(survey.jumpMs / 1000)}, and the replay waits that long. A log table has each row in its session's time zone. Choose a part with --since, --until or --only-user.`,
     begun.length > 0 &&
       `The log begins in the middle of a transaction on ${plural(begun.length, 'session')}. The rest of it runs as one.`,
     manual.length > 0 &&
       `Autocommit is taken to be off on ${plural(manual.length, 'session')} with COMMIT and no BEGIN.`,
+    abandoned.length > 0 &&
+      `The log shows no end of the last transaction on ${plural(abandoned.length, 'session')}. It is rolled back once the statements that seem to have waited for it had ended.`,
     lossy > 0 &&
       `MariaDB's log table writes ? for emoji and binary values, so ${plural(lossy, 'statement')} with a ? may have wrong values.`,
-    cutOff && 'The log is cut off, so its last entry is left out.',
+    cutOff && 'The log may be cut off, so its last entry is left out.',
     writes &&
       inserts.all > 0 &&
       inserts.withId === 0 &&
@@ -121,9 +136,9 @@ export function replaySettings(settings: Settings, { survey, speed }: ReplayPlan
     heartbeatMs: writes ? settings.heartbeatMs : undefined,
     // A general log does not name the database of a session that is older than the log.
     database: settings.database || (only && decoded(only)),
-    // A select may call a function that writes.
+    // A select may call a function that writes. TiDB has neither such functions nor read-only sessions.
     sessionStage: writes
       ? undefined
-      : [{ where: 'making the session read-only', sql: 'SET SESSION TRANSACTION READ ONLY' }],
+      : [{ where: 'making the session read-only', sql: 'SET SESSION TRANSACTION READ ONLY', ifSupported: true }],
   };
 }

@@ -1,0 +1,40 @@
+// A general log shows the statements inside triggers and functions as if the application had sent them. A replay that
+// sent them would run each twice.
+import { changesRows, wordsIn } from '../../sql/purpose.js';
+import { folded } from '../../sql/tokens.js';
+
+/** The `comparable` text of the code, by the name of its table or function in lower case. */
+export interface StoredCode {
+  triggers: Map<string, string>;
+  functions: Map<string, string>;
+}
+
+/** The server writes a routine's variables as `NAME_CONST`. */
+const ONLY_INSIDE = / NAME_CONST\('/;
+
+/** Without blanks and quotes, since `information_schema` does not give escapes as they were written. */
+export function comparable(sql: string): string {
+  return sql.replace(/['\\\s]+/g, '');
+}
+
+/** Follows one session's statements. */
+export class InnerStatements {
+  /** The code that the latest statement of the application may have run. */
+  private readonly reached = new Set<string>();
+
+  /** Whether this statement ran inside the one before it. */
+  isInner(sql: string, code: StoredCode | undefined): boolean {
+    const { reached } = this;
+    const text = reached.size > 0 ? comparable(sql) : '';
+    const isInner = ONLY_INSIDE.test(sql) || (text !== '' && [...reached].some((body) => body.includes(text)));
+    if (!isInner) reached.clear();
+    if (!code) return isInner;
+    const kinds = changesRows(sql) ? [code.functions, code.triggers] : [code.functions];
+    for (const bodies of kinds.filter(({ size }) => size > 0))
+      for (const word of wordsIn(sql)) {
+        const body = bodies.get(folded(word));
+        if (body) reached.add(body);
+      }
+    return isInner;
+  }
+}

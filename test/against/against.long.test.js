@@ -106,7 +106,7 @@ for (const Kind of [Server, MysqlServer]) {
           'CREATE SEQUENCE test.next NOCACHE; CREATE TABLE test.numbered (id INT DEFAULT NEXTVAL(test.next), n INT)',
         );
       const inOracleMode = {
-        oracle_next: ['BEFORE', ':NEW.id := next.nextval;', /sequence, through the trigger/],
+        oracle_next: ['BEFORE', ':NEW.n := next.nextval;', /sequence, through the trigger/],
         oracle_call: ['AFTER', 'hidden.note;', /hidden.(note|log)/],
         oracle_out: ['BEFORE', 'draw(:NEW.id);', /far ahead/],
         oracle_key: ['BEFORE', ':NEW.id := 5000;', /far ahead/],
@@ -114,7 +114,7 @@ for (const Kind of [Server, MysqlServer]) {
       const oracle = Object.entries(a.isMysql ? {} : inOracleMode);
       for (const [name, [when, body]] of oracle) {
         await onBoth(
-          `USE test; CREATE TABLE ${name} (id INT AUTO_INCREMENT PRIMARY KEY); SET @mode = @@sql_mode, sql_mode = ORACLE`,
+          `USE test; CREATE TABLE ${name} (id INT AUTO_INCREMENT PRIMARY KEY, n INT); SET @mode = @@sql_mode, sql_mode = ORACLE`,
         );
         await onBoth(`CREATE TRIGGER ${name} ${when} INSERT ON ${name} FOR EACH ROW BEGIN ${body} END`);
         await onBoth('SET sql_mode = @mode');

@@ -10,7 +10,7 @@ export const UNSENT = {
   partial: 'committing a transaction that lacks a write, which is rolled back instead',
   routine: 'run inside a trigger or a routine, which runs them again',
   failed: 'ended by a deadlock, a timeout or a KILL',
-  cut: 'cut off by the server',
+  cut: "cut off by the server, or perhaps by the log's end",
   unreadable: 'incomplete, or with no values',
   long: 'longer than 1 MB',
 } as const;

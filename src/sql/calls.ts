@@ -32,7 +32,10 @@ export function mentionsIn(tokens: Token[]): Mention[] {
     const isBuiltIn = name.parts.length === 1 && BUILT_IN.has(tokens[at]?.word ?? '');
     const isCalled = tokens[name.end]?.word === '(' && !isBuiltIn && !/^(INTO|INSERT|REPLACE|IGNORE)$/.test(before);
     const beginsStatement =
-      (at === 0 || BEFORE_STATEMENT.has(before)) && !isBuiltIn && !OWN_STATEMENTS.has(tokens[at]?.word ?? '');
+      (at === 0 || BEFORE_STATEMENT.has(before)) &&
+      !(before === 'LOOP' && tokens[at - 2]?.word === 'END') &&
+      !isBuiltIn &&
+      !OWN_STATEMENTS.has(tokens[at]?.word ?? '');
     const end = isCalled && (beginsStatement || before === 'CALL') ? closing(tokens, name.end) + 1 : name.end;
     if (before === 'CALL' || (beginsStatement && (tokens[end]?.word ?? ';') === ';'))
       mentions.push({ name: name.parts, as: 'procedure', given: tokens.slice(name.end + 1, end - 1) });

@@ -89,7 +89,8 @@ for (const Kind of [Server, MysqlServer]) {
         CREATE TABLE test.counted (id INT AUTO_INCREMENT PRIMARY KEY, n INT) AUTO_INCREMENT = 101; INSERT INTO test.counted VALUES (7, 0);
         CREATE TABLE test.tiny (id TINYINT AUTO_INCREMENT PRIMARY KEY); CREATE TABLE test.copied (n INT); CREATE TABLE test.safe (n INT);
         CREATE TRIGGER test.to_counted AFTER INSERT ON test.copied FOR EACH ROW INSERT INTO counted VALUES (NEW.n, 0);
-        CREATE TRIGGER test.to_tag AFTER INSERT ON test.safe FOR EACH ROW UPDATE counted SET n = GREATEST(n, NEW.n);
+        CREATE TRIGGER test.to_tag AFTER INSERT ON test.safe FOR EACH ROW
+          BEGIN again: LOOP UPDATE counted SET n = GREATEST(n, NEW.n); LEAVE again; END LOOP again; END;
         CREATE VIEW test.swapped AS SELECT id AS n FROM test.counted; CREATE VIEW test.plainly AS SELECT * FROM test.counted;
         CREATE TABLE test.history (id INT AUTO_INCREMENT PRIMARY KEY); CREATE TABLE test.quoted (n INT);
         CREATE TRIGGER test.after_quote AFTER INSERT ON test.quoted FOR EACH ROW

@@ -111,7 +111,10 @@ test('settings and a driver prove nothing, and what was not checked is not calle
   const item = (id) => `SELECT id FROM item WHERE id = ${id}`;
   const [blind, bounded, unsent] = await Promise.all([
     check(['SET NAMES utf8mb4', 'SELECT 1', 'SELECT id FROM nowhere']),
-    check([1, 2, 3, 4].map(item), ['--value-sets=1']),
+    check(
+      [1, 2, 3, 4].flatMap((id) => [item(id), [2, `SET @n = ${id}`]]),
+      ['--value-sets=1'],
+    ),
     check([item(1), 'DELETE FROM item']),
   ]);
   assert.equal(blind.code, 4);

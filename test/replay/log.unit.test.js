@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { WriteOrder } from '../../dist/engine/replay/write-order.js';
 import { readInOrder } from '../../dist/import/replay/in-order.js';
+import { comparable, InnerStatements } from '../../dist/import/replay/stored-code.js';
 import { sendableOf } from '../../dist/sql/sending.js';
 import { planReplay } from '../../dist/tasks/replay/plan.js';
 import { general, sampleLog, times } from '../support/logs.js';
@@ -333,4 +334,51 @@ test('--since keeps to the fraction of a second', async () => {
 test('a long jump in time is announced', async () => {
   const { notes } = await read(general(['SELECT 1', [2, 'SELECT 2', 'Query', 8 * 3600]]));
   assert.match(notes, /times jump by 8:00:00/);
+});
+
+test('only a whole statement of a trigger is taken to have run inside it', () => {
+  const body = comparable('BEGIN IF EXISTS (SELECT 1 FROM b) THEN DELETE FROM b WHERE n = 1; END IF; END;');
+  const code = { triggers: new Map([['a', body]]), functions: new Map() };
+  const isInner = (sql) => {
+    const session = new InnerStatements();
+    session.isInner('INSERT INTO a VALUES (1)', code);
+    return session.isInner(sql, code);
+  };
+  assert.deepEqual(['BEGIN', 'SELECT 1', 'DELETE FROM b', 'DELETE FROM b WHERE n = 1'].map(isInner), [
+    false,
+    false,
+    false,
+    true,
+  ]);
+});
+
+test('a late ROLLBACK undoes no earlier write, and a quiet quarter of an hour is no time zone', async () => {
+  const sql = ['DELETE FROM a', "SET time_zone = '+00:00'", 'DELETE FROM b', 'DELETE FROM c', 'ROLLBACK'];
+  const log = timed(
+    [
+      [1, 0],
+      [2, 900],
+      [2, 900.1],
+      [1, 901],
+      [1, 902],
+    ].map((place, at) => [...place, sql[at]]),
+  );
+  const found = await read(log);
+  assert.deepEqual([sqlOf(found), Math.round(found.events[1].atMs / 1000)], [sql, 900]);
+});
+
+test('neither a KILL that failed nor the end of a rotated file has half a transaction committed', async () => {
+  const killed = await read(general(['SET autocommit = 0', 'DELETE FROM a', [2, 'KILL 1'], 'DELETE FROM b', 'COMMIT']));
+  assert.deepEqual(sqlOf(killed).slice(2), [
+    'quit',
+    'SET autocommit = 0',
+    'START TRANSACTION',
+    'DELETE FROM b',
+    'ROLLBACK',
+  ]);
+  const first = general(['BEGIN', 'DELETE FROM a', 'DELETE FROM b']).replace(/.*Statistics.*\n/, '');
+  const home = folder({ first, second: general([[1, 'COMMIT', 'Query', 1]]) });
+  const paths = ['first', 'second'].map((name) => join(home, name));
+  const { facts } = await planReplay(paths, { writes: true, shard: { index: 0, count: 1 } }, () => {});
+  assert.deepEqual(facts.left_out, { cut: 1, partial: 1 });
 });

@@ -46,7 +46,7 @@ async function compare(
   invocation: Invocation,
   subjects: Subject[],
   terminal: Terminal,
-  { workload, log }: { workload?: Workload; log?: ServerComparison['log'] },
+  { workload, log, unchecked }: { workload?: Workload; unchecked?: number; log?: ServerComparison['log'] },
 ): Promise<number> {
   const { settings } = invocation;
   refuseWritingSetUp(
@@ -58,7 +58,7 @@ async function compare(
   const stamp = newStamp(settings.label, typedCommand('versus', invocation));
   const found = await withServer(invocation, async (target) => {
     const warnings: Problem[] = [];
-    const task = new Against([target, await settingsOfB(target, warnings)], subjects, terminal, log?.beyond_bound);
+    const task = new Against([target, await settingsOfB(target, warnings)], subjects, terminal, unchecked);
     if (target.prepared) warnings.push({ where: '--prepared', message: 'with --against, statements are sent as text' });
     for (const warning of warnings) terminal.warn(warning);
     if (workload) await prepareDemo(target, workload, terminal);
@@ -94,11 +94,11 @@ export async function againstLog(invocation: Invocation, logs: string[], termina
     throw badInput('--log takes the place of scripts', 'Give one of the two. Each log needs a --log of its own.');
   await askPassword(invocation);
   const bound = flagged.has('valueSets') ? settings.valueSets : USUAL_BOUND;
-  const { subjects, log } = await exitOnSignals(async () => {
+  const { subjects, ...logged } = await exitOnSignals(async () => {
     const plan = await planReplay(logs, settings, progressOn(terminal));
     const [only, another] = plan.survey.databases;
     if (only && !another) settings.database ||= decoded(only);
     return loggedSubjects(plan, bound, progressOn(terminal));
   });
-  return compare(invocation, subjects, terminal, { log });
+  return compare(invocation, subjects, terminal, logged);
 }

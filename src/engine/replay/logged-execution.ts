@@ -32,11 +32,18 @@ export class LoggedSession {
   /** Its transaction was rolled back here and not in the log. The rest of it must not run by itself. */
   isSkipping = false;
   needsReset = false;
+  /** It has taken a lock that outlasts a transaction, and may still have it. */
+  hasLocked = false;
   /** It has stopped waiting for its turn, until its transaction ends. */
   isUnordered = false;
 
   /** `instance` is the pool that holds its one connection. */
   constructor(readonly instance: number) {}
+
+  get isIdleWithLocks(): boolean {
+    const isIdle = this.connection && !this.connection.lost && !this.running && this.waiting.length === 0;
+    return Boolean(isIdle) && (this.beganMs !== undefined || this.hasLocked);
+  }
 }
 
 /** One logged statement. It counts as an execution of its shape's script. */

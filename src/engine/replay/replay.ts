@@ -23,15 +23,17 @@ const LOGIN = { leadMs: 50, atStartMs: 1000, waitMs: 10_000 };
 /** With so much due and unsent, the log is read no further. */
 const MOST_WAITING = { statements: 200_000, bytes: 64 * MEGABYTE };
 /**
- * But if a statement has then run for `ms` while some session is idle, it may wait for a lock that a later statement
- * releases. So `times` as much is read. If that is not enough, the idle sessions lose their connections.
+ * But if a statement has then run for `ms` while a session with locks is idle, it may wait for a later statement.
+ * So `times` as much is read. If that is not enough, those sessions lose their connections after `closeMs`.
  */
-const BLOCKED = { ms: 1000, times: 3 };
+const BLOCKED = { ms: 1000, times: 3, closeMs: 10_000 };
 /**
  * With `--keep-order`, a session in a transaction goes on once no write has ended for this long, since the awaited one
  * may need its locks. One outside a transaction seldom holds any.
  */
 const STUCK_MS = { inside: 1000, outside: 30_000 };
+
+const TAKES_LASTING_LOCK = /^LOCK\b|\bGET_LOCK\b/i;
 
 /** While logins fail, idle sessions give up their connections this often. */
 const SHED_EVERY_MS = 200;
@@ -205,13 +207,11 @@ export class Replay implements DueScripts {
   private unblock(nowMs: number): void {
     this.nextBlockCheckMs = nowMs + BLOCKED.ms / 4;
     const open = [...this.open];
-    const idle = open.filter(
-      ({ connection, running, waiting }) => connection && !connection.lost && !running && waiting.length === 0,
-    );
-    const isSlow = open.some(({ running }) => running && nowMs - running.startMs > BLOCKED.ms);
-    this.room = isSlow && idle.length > 0 ? BLOCKED.times : 1;
-    if (isSlow && this.isFull)
-      for (const { connection } of idle) this.owner.pool.pool.retire(connection as Connection, 'unclean');
+    const holders = open.filter((session) => session.isIdleWithLocks);
+    const hasRun = (ms: number): boolean => open.some(({ running }) => running && nowMs - running.startMs > ms);
+    this.room = holders.length > 0 && hasRun(BLOCKED.ms) ? BLOCKED.times : 1;
+    if (this.isFull && hasRun(BLOCKED.closeMs))
+      for (const { connection } of holders) this.owner.pool.pool.retire(connection as Connection, 'unclean');
   }
 
   private readOn(): Promise<void> {
@@ -319,6 +319,7 @@ export class Replay implements DueScripts {
     execution.wrote = session.holding?.wrote ?? 0;
     this.stopHolding(session, nowMs);
     session.running = execution;
+    if (execution.shape.kind === 'write') session.hasLocked ||= TAKES_LASTING_LOCK.test(execution.shape.sql);
     if (execution.begins) session.isSkipping = false;
     dispatcher.heldBack--;
     this.waitingBytes -= event.sql.length;

@@ -9,6 +9,8 @@ export interface Entry {
   /** When it began and how long it ran, in seconds. Only the differences between starts mean anything. */
   start?: number;
   took?: number;
+  /** Its time is in its session's own time zone, as in a log table. */
+  isInSessionZone?: true;
   /** Set if `start` has been corrected for the session's own clock. */
   loggedStart?: number;
   /** The log's `Lock_time`. On MariaDB and MySQL 5.7, that is from its start until it had its tables. */

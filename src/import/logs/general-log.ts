@@ -38,15 +38,17 @@ export class GeneralLog implements LogFormat {
     const { command = '', argument = '' } = this.entry ?? {};
     // Only the next entry shows that a statement is complete, and a truncated DELETE may have lost its WHERE.
     const isEnded = ending !== 'broken' && (command === 'Quit' || /;\s*$/.test(argument));
-    const isWhole = isEnded || ending === 'reopened' || (ending === 'whole' && !harmsIfCut(argument));
-    if (isWhole) this.emit();
+    const mayHarm = !isEnded && ending !== 'reopened' && harmsIfCut(argument);
+    const isWhole = isEnded || ending === 'reopened' || (ending === 'whole' && !mayHarm);
+    // Its transaction may go on in the next file, and must know that it lacks a write.
+    if (isWhole || mayHarm) this.emit(mayHarm ? 'cut' : undefined);
     this.entry = undefined;
     return isWhole;
   }
 
-  private emit(): void {
+  private emit(flaw?: 'cut'): void {
     if (!this.entry) return;
     const { connection, command, argument: sql } = this.entry;
-    emitCommand(this.listener, command, { connection, sql, time: this.time, start: startAt(this.time) });
+    emitCommand(this.listener, command, { connection, sql, time: this.time, start: startAt(this.time), flaw });
   }
 }

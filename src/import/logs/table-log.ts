@@ -131,7 +131,15 @@ export class TableLog implements LogFormat {
     const isMariadb = columns.includes('rows_affected') || cells.length > columns.length;
     const start = timerStart ?? startAt(time, time?.fraction && !isMariadb ? took : 0);
     const [user, host] = [userIn(cell('user_host')), hostIn(cell('user_host'))];
-    const entry = { connection: Number(cell('thread_id')), time, start, took, user, host };
+    const entry = {
+      connection: Number(cell('thread_id')),
+      time,
+      start,
+      took,
+      user,
+      host,
+      isInSessionZone: true as const,
+    };
     const changed = cell('rows_affected') || (cells[columns.length] ?? '');
     if (this.name === 'general') emitCommand(listener, cell('command_type'), { ...entry, sql: withBytes(text) });
     else if (text === '' || text === 'NULL') listener.passOver('unreadable');

@@ -123,7 +123,8 @@ export class LogEvents implements Listener {
     if (command === 'quit') this.disconnect(entry.connection);
     else {
       if (session.isOpen) this.sink.command(this.commandOf(session, command));
-      forgetState(session);
+      Object.assign(session, { settings: new Map(), dialect: USUAL, prepared: undefined });
+      session.transaction = new LoggedTransaction();
     }
   }
 
@@ -167,7 +168,9 @@ export class LogEvents implements Listener {
     if (!session) return;
     session.killedMs = start === undefined ? this.latestMs : start * 1000;
     this.close(session, Math.max(session.killedMs, session.latestMs));
-    forgetState(session);
+    // If the session goes on, the KILL had failed. The rest of its transaction must not be committed by itself.
+    const { transaction } = session;
+    if (transaction.isOpen) Object.assign(transaction, { lacksBegin: true, lacksWrite: transaction.hasWritten });
   }
 
   private sessionOf({ connection, user, database }: Entry): Session {
@@ -340,11 +343,6 @@ function commitsImplicitly(transaction: LoggedTransaction, { sending, shape }: R
   if (!transaction.isOpen) return false;
   if (sending === 'setting') return transaction.isManual && autocommitOf(shape, values) === true;
   return sending === 'begin' || commitsFirst(shape);
-}
-
-function forgetState(session: Session): void {
-  Object.assign(session, { settings: new Map(), dialect: USUAL, prepared: undefined });
-  session.transaction = new LoggedTransaction();
 }
 
 function remember(session: Session, shape: string, sql: string): void {

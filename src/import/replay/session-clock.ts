@@ -18,13 +18,13 @@ export class SessionClock {
   private unsettled = 0;
 
   /** The entry's start by the log's common clock. `latest` is the end of the entry before it, in any session. */
-  startOf({ sql, start, took = 0, time, errno }: Entry, latest: number | undefined): number | undefined {
+  startOf({ sql, start, took = 0, isInSessionZone, errno }: Entry, latest: number | undefined): number | undefined {
     const wasFixed = this.isFixed;
     if (!errno && sql.length < 2000 && /time_zone|timestamp *:?=/i.test(sql)) this.follow(sql);
     const isUnsettled = this.unsettled-- > 0;
     if (start === undefined || latest === undefined) return start;
     const gap = start + took - latest;
-    if (isUnsettled && time?.zoneSeconds === undefined) {
+    if (isUnsettled && isInSessionZone) {
       const ahead = QUARTER_SECONDS * Math.round(gap / QUARTER_SECONDS);
       if (Math.abs(gap - ahead) < NEAR_SECONDS && Math.abs(ahead) <= 26 * 3600 && !this.isFixed)
         this.aheadSeconds = ahead;

@@ -25,8 +25,9 @@ export class InnerStatements {
   /** Whether this statement ran inside the one before it. */
   isInner(sql: string, code: StoredCode | undefined): boolean {
     const { reached } = this;
-    const text = reached.size > 0 ? comparable(sql) : '';
-    const isInner = ONLY_INSIDE.test(sql) || (text !== '' && [...reached].some((body) => body.includes(text)));
+    // With its end, so that a part of a statement does not match, and neither does a block's BEGIN.
+    const text = reached.size > 0 ? comparable(sql).replace(/;?$/, ';') : '';
+    const isInner = ONLY_INSIDE.test(sql) || (text.length > 1 && [...reached].some((body) => body.includes(text)));
     if (!isInner) reached.clear();
     if (!code) return isInner;
     const kinds = changesRows(sql) ? [code.functions, code.triggers] : [code.functions];

@@ -19,6 +19,7 @@ const MAX_DATABASES = 100;
 const MAX_MARKED_SESSIONS = 100_000;
 /** A slow log has a statement at its end. One that took longer than this is kept from the first reading. */
 export const LONG_MS = 1500;
+const EARLY_MS = 2000;
 const MAX_LONG_BYTES = 24 * MEGABYTE;
 
 export interface SurveyedShape extends LoggedShape {
@@ -77,6 +78,8 @@ interface Habit {
   /** Its first end, if that had no begin. */
   firstEnd?: 'commit' | 'rollback' | 'other';
   commits: CommitHabit;
+  /** Nothing speaks against a `BEGIN` just before the log: it has made no setting, and ended soon after the log's start. */
+  isEarly: boolean;
 }
 
 /** Numbers the shapes. The rest of a log with too many share one for each kind. */
@@ -213,20 +216,28 @@ class Surveyor implements EventSink {
   }
 
   private follow(
-    { session, setUp }: LoggedEvent,
+    { session, setUp, atMs }: LoggedEvent,
     { reading: { sending, shape }, values, entry, session: logged }: Source,
   ): void {
     const { found, open } = this;
     let habit = open.get(session);
     if (!habit) {
       const setsAutocommit = setUp?.some((sql) => /autocommit/i.test(sql)) ?? false;
-      habit = { hasBegun: false, setsAutocommit, hasWritten: false, ends: new Set(), commits: new CommitHabit() };
+      habit = {
+        hasBegun: false,
+        setsAutocommit,
+        hasWritten: false,
+        ends: new Set(),
+        commits: new CommitHabit(),
+        isEarly: true,
+      };
       if (setUp?.includes('START TRANSACTION')) Object.assign(habit, { hasBegun: true, firstEnd: 'other' });
       if (logged.hasConnected) habit.firstEnd = 'other';
       open.set(session, habit);
       found.sessions++;
       found.mostOpen = Math.max(found.mostOpen, open.size);
     }
+    if (!habit.firstEnd && (sending === 'setting' || atMs - found.firstMs > EARLY_MS)) habit.isEarly = false;
     habit.commits.see(sending, entry.start);
     if (sending === 'write') habit.hasWritten = true;
     else if (sending === 'setting' && /autocommit/i.test(shape)) {
@@ -244,14 +255,15 @@ class Surveyor implements EventSink {
 
   private close(session: number): void {
     const { manual, begun } = this.found;
-    const { hasBegun, setsAutocommit, firstEnd, commits, ends } = this.open.get(session) ?? {};
+    const { hasBegun, setsAutocommit, firstEnd, commits, ends, isEarly } = this.open.get(session) ?? {};
     this.open.delete(session);
     if (manual.length + begun.length >= MAX_MARKED_SESSIONS || this.durations.areOnlySlow || this.found.sampled > 1)
       return;
     if ((commits?.seemsManual || (ends?.size === 2 && !hasBegun)) && !setsAutocommit) manual.push(session);
     // A pool also rolls back sessions that are in autocommit.
     else if (firstEnd === 'commit' || (firstEnd === 'rollback' && (hasBegun || setsAutocommit))) begun.push(session);
-    else if (firstEnd === 'rollback' && this.perhapsBegun.length < MAX_MARKED_SESSIONS) this.perhapsBegun.push(session);
+    else if (firstEnd === 'rollback' && isEarly && this.perhapsBegun.length < MAX_MARKED_SESSIONS)
+      this.perhapsBegun.push(session);
   }
 }
 

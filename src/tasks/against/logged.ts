@@ -47,6 +47,8 @@ class Collector implements EventSink {
   private readonly open = new Map<number, Unit>();
   private readonly manual: Set<number>;
   bytes = 0;
+  /** Those beyond the bound that would count in the share that was compared. */
+  unchecked = 0;
 
   constructor(
     manual: number[],
@@ -106,18 +108,19 @@ class Collector implements EventSink {
     // A select that set a variable runs again only for the statements that use it.
     const used = statements.flatMap(({ sql }) => userVariablesIn(sql));
     const settings = unit.settings.filter(
-      (sql) => !selectsIntoVariable(sql) || userVariablesIn(sql).some((name) => used.includes(name)),
+      (sql) =>
+        /^SET\b/i.test(sql) || !selectsIntoVariable(sql) || userVariablesIn(sql).some((name) => used.includes(name)),
     );
     unit.settings = settings;
     const most =
       this.bytes < MAX_BYTES ? this.bound : this.bytes < 2 * MAX_BYTES ? Math.min(this.bound, FIRST_OF_SHAPE) : 0;
     let isWanted = false;
-    let beyond = 0;
+    const beyond: Statement['shape'][] = [];
     for (const { shape, sql } of statements) {
       const texts = seen.get(shape.name) ?? new Set<string>();
       const key = hash('sha1', [database, ...settings, sql].join('\0'), 'base64');
       if (texts.has(key)) continue;
-      if (texts.size >= most) beyond++;
+      if (texts.size >= most) beyond.push(shape);
       else {
         seen.set(shape.name, texts.add(key));
         counts.distinct++;
@@ -127,9 +130,10 @@ class Collector implements EventSink {
     const name = statements.map(({ shape }) => shape.name).join();
     if (isWanted && !subjects.has(name)) subjects.set(name, { weight: 0, units: [] });
     const subject = subjects.get(name);
-    if (subject) subject.weight += statements.length - (isWanted ? 0 : beyond);
+    if (subject) subject.weight += statements.length - (isWanted ? 0 : beyond.length);
     if (!isWanted) {
-      counts.beyond_bound += beyond;
+      counts.beyond_bound += beyond.length;
+      this.unchecked += beyond.filter(({ kind, table }) => kind !== 'setting' && table).length;
       return;
     }
     subject?.units.push(unit);
@@ -189,7 +193,7 @@ export async function loggedSubjects(
   { logs, choice, survey }: ReplayPlan,
   bound: number,
   onProgress: OnProgress,
-): Promise<{ subjects: Subject[]; log: NonNullable<ServerComparison['log']> }> {
+): Promise<{ subjects: Subject[]; unchecked: number; log: NonNullable<ServerComparison['log']> }> {
   const collector = new Collector(survey.manual, bound);
   await readLogs(logs, new LogEvents(choice, collector, survey.entries), onProgress);
   collector.finish();
@@ -215,6 +219,7 @@ export async function loggedSubjects(
   });
   return {
     subjects,
+    unchecked: collector.unchecked,
     log: {
       ...collector.counts,
       bound,

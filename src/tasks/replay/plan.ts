@@ -39,7 +39,7 @@ export async function planReplay(
   const { databases, written } = survey;
   // A log may show the copy being made or looked at, and the application writing elsewhere.
   const isLogsOwn = (name: string): boolean =>
-    survey.shapes.some(({ kind }) => kind === 'write') ? written.join('\0') === name : databases.includes(name);
+    written.length > 0 ? written.join('\0') === name : databases.includes(name);
   if (database && !isLogsOwn(encoded(database))) {
     if (databases.length > 1)
       throw badInput(

@@ -14,7 +14,7 @@ function byName(rows: (string | null)[][]): Map<string, string> {
   const bodies = new Map<string, string>();
   for (const [name, body] of rows) {
     const key = folded(encoded(name ?? ''));
-    bodies.set(key, `${bodies.get(key) ?? ''};${comparable(encoded(body ?? ''))}`);
+    bodies.set(key, `${bodies.get(key) ?? ''}${comparable(encoded(body ?? ''))};`);
   }
   return bodies;
 }

@@ -13,17 +13,19 @@ import { handleSignals } from './signals.js';
 import { withServer } from './target.js';
 
 const FULL_SPEED_QPM = 1_000_000;
+const SETTLED_MS = 15_000;
 
 /** Called only when the run starts, since start-up code is not worth compiling. */
 function tuneV8({ unpaced, users, think, qpmHigh }: Settings): void {
   // At a low rate the code that sends a script never gets hot, and would stay with the interpreter.
   setFlagsFromString('--always-sparkplug');
   const isFullSpeed = unpaced || (users && think === undefined) || qpmHigh >= FULL_SPEED_QPM;
-  // With a small young generation, or on one core, the collector's threads only wait for one another.
-  if (!isFullSpeed || availableParallelism() === 1) setFlagsFromString('--no-parallel-scavenge');
+  // On one core, the collector's threads only wait for one another.
+  if (availableParallelism() === 1) setFlagsFromString('--no-parallel-scavenge');
   if (!isFullSpeed) {
-    // Optimise only what stays hot. Compiling the code that queues scripts would double the cost of a short outage.
-    setFlagsFromString('--interrupt-budget=1000000');
+    // Once the usual path is compiled, optimise only what stays hot. Compiling the code that queues scripts would double
+    // the cost of a short outage.
+    setTimeout(() => setFlagsFromString('--interrupt-budget=1000000'), SETTLED_MS).unref();
     return;
   }
   // These two are worth their memory, and the lag of longer compiles, only at full speed.

@@ -14,7 +14,8 @@ const FEW = 2;
 const LEARNING = { down: 0.2, up: 0.02 };
 /** A statement may be waiting for a lock once it has taken `times` its best time, and `ms` at least. */
 const LATE = { times: 3, ms: 3 };
-const MOST_LINES = 1000;
+/** The lines that an interval keeps apart. Every sum of the run adds them up each second, which holds up the scripts. */
+const MOST_LINES = 250;
 
 /** One line of a script, on one pool. */
 interface Line {

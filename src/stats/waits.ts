@@ -63,23 +63,40 @@ export function waitsOf(all: Iterable<Wait>): Waits {
 export function addWaits(into: Waits, from: Waits): Waits {
   for (const [key, wait] of from) addWait(into, wait, key);
   if (into.size <= MAX_APART) return into;
-  const kept = shortened(into, MAX_APART / 2);
-  into.clear();
-  return addWaits(into, kept);
+  const rest = split(into, MAX_APART / 2, (key, _, isHeavy) => isHeavy || into.delete(key));
+  return addWaits(into, rest);
 }
 
 export function heaviestFirst(waits: Iterable<Wait>): Wait[] {
   return [...waits].sort((a, b) => b.ms - a.ms);
 }
 
+/** Tells `take` which entries are the `most` heaviest, and sums up the rest. It runs each second, so it sorts only numbers. */
+function split(waits: Waits, most: number, take: (key: string, wait: Wait, isHeavy: boolean) => void): Waits {
+  const times = new Float64Array(waits.size);
+  let at = 0;
+  for (const { ms } of waits.values()) times[at++] = ms;
+  const leastMs = times.sort()[times.length - most] ?? Number.POSITIVE_INFINITY;
+  let ties = times.lastIndexOf(leastMs) + 1 - (times.length - most);
+  const rest: Wait[] = [];
+  for (const [key, wait] of waits) {
+    const { kind, ms, onReader } = wait;
+    const isHeavy = ms > leastMs || (ms === leastMs && ties-- > 0);
+    take(key, wait, isHeavy);
+    if (isHeavy) continue;
+    const sum = rest.find((one) => one.kind === kind && one.onReader === onReader);
+    if (sum) sum.ms += ms;
+    else rest.push({ kind, ms, onReader, script: OTHER, line: null });
+  }
+  return waitsOf(rest);
+}
+
 /** The `most` heaviest entries, and the rest as `other`. The sum of each kind, in each pool, stays the same. */
 export function shortened(waits: Waits, most: number): Waits {
   if (waits.size <= most) return waits;
-  return waitsOf(
-    heaviestFirst(waits.values()).map((wait, at) =>
-      at < most ? wait : { kind: wait.kind, ms: wait.ms, onReader: wait.onReader, script: OTHER, line: null },
-    ),
-  );
+  const heavy: Wait[] = [];
+  const rest = split(waits, most, (_, wait, isHeavy) => isHeavy && heavy.push(wait));
+  return waitsOf([...heaviestFirst(heavy), ...heaviestFirst(rest.values())]);
 }
 
 export function msByKind(waits: Iterable<Wait>): Record<WaitKind, number> {

@@ -60,7 +60,7 @@ describe('sysbench on a default MySQL', () => {
         `overlap ${overlap}, covered ${found.covered.statements}, errors ${JSON.stringify(run.json.errors)}`,
       );
       assert.ok(overlap >= 0.95 && found.covered.statements >= 0.95, imported.stderr);
-      assert.ok(run.json.scripts.error <= (name.endsWith('write') ? 9 : 0));
+      assert.ok(run.json.scripts.error <= (name.endsWith('write') ? 9 : 0), JSON.stringify(run.json.errors));
       assert.deepEqual(new Set(scripts.map(({ values }) => values === 'seen')), new Set([mode === 'disable']));
       const perMinute = (60 * scripts.reduce((sum, { weight }) => sum + weight, 0)) / found.seconds;
       assert.ok(rate.qpm_low > 0.7 * perMinute && rate.qpm_high < 1.3 * perMinute);

@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { balanced, connsim } from '../support/connsim.js';
+import { balanced, Connsim, connsim } from '../support/connsim.js';
 import { createShop, logOf, rowsOf, useShop } from '../support/logged-application.js';
-import { times } from '../support/logs.js';
+import { general, times } from '../support/logs.js';
 import { LOGS, TOOK } from '../support/made-up-traffic.js';
 import { Relay } from '../support/relay.js';
-import { folder } from '../support/scratch.js';
+import { folder, until } from '../support/scratch.js';
 import { onBothServers } from '../support/server.js';
 
 onBothServers((server) => {
@@ -189,5 +189,19 @@ onBothServers((server) => {
     const { scripts, outages } = await running;
     assert.ok(scripts.ok >= 118 && outages.length === 1, JSON.stringify({ scripts, outages }));
     assert.deepEqual(await server.query('SELECT DISTINCT note FROM test.job'), [{ note: '7' }]);
+  });
+
+  test("a trigger's statements in a general log run once, also if the server comes late", async () => {
+    await createShop(server, 'test');
+    const counts = 'UPDATE account SET n = n + 10 WHERE id = 1';
+    await server.query(`USE test; CREATE TRIGGER counts AFTER INSERT ON job FOR EACH ROW ${counts}`);
+    const log = `${folder({ 'a.log': general(["INSERT INTO job (note) VALUES ('a')", counts]) })}/a.log`;
+    await server.shutDown();
+    assert.equal((await connsim(command(log, ['--writes']))).code, 1);
+    const late = new Connsim(command(log, ['--writes', '--wait-for-server']));
+    await until(() => /waiting for the server/.test(late.stderr));
+    await server.restart();
+    assert.equal((await late.ended).code, 0);
+    assert.equal(await server.value('SELECT n FROM test.account WHERE id = 1'), 11);
   });
 });

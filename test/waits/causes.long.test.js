@@ -50,7 +50,8 @@ onBothServers((server) => {
       'running',
       'reader',
     ]);
-    await delayCommits(server, 30);
+    // A commit that joins a group waits only for the rest of the delay, so the median at 100 a second is half of it.
+    await delayCommits(server, 80);
     const commits = await gaveWay({ 'a.sql': CAUSES['slow commits'].scripts['log.sql'] }).finally(() =>
       delayCommits(server, 0),
     );

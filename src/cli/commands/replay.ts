@@ -73,7 +73,9 @@ export const replay: Command = async (invocation, terminal) => {
   refuseIfAny(problems);
   await askPassword(invocation);
   const plan = await exitOnSignals(async () => {
-    const storedCode = settings.writes ? await readStoredCode(settings) : undefined;
+    const storedCode = settings.writes
+      ? await readStoredCode(settings, (problem) => terminal.warn(problem))
+      : undefined;
     return planReplay(operands, settings, progressOn(terminal), storedCode);
   });
   if (!Number.isFinite(plan.survey.firstMs))

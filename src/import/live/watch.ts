@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Ask } from '../../schema/catalog.js';
 import { type Digest, Digests } from './digests.js';
 import { History } from './history.js';
+import { blankTorn } from './torn.js';
 
 /** After each query, the watch sleeps this many times as long as the query took, and so uses 0.5% of one core. */
 const SLEEP_FACTOR = 200;
@@ -94,5 +95,7 @@ export async function watch(ask: Ask, plan: WatchPlan): Promise<Watched> {
   }
   history.finish();
   const seconds = digests.periods.reduce((sum, period) => sum + period.seconds, 0);
-  return { seconds, digests: await digests.finish(), periods: digests.periods, history };
+  const counted = await digests.finish();
+  blankTorn(history, counted);
+  return { seconds, digests: counted, periods: digests.periods, history };
 }

@@ -139,6 +139,16 @@ test('a write waits for those that had ended before it, and for one that won the
   assert.deepEqual([order.isOvertaking(loser), order.isBehind(400), order.isBehind(501)], [false, false, true]);
 });
 
+test('a write that a busy server left lying waits for one that began later and ended first', () => {
+  const waits = (atMs, endMs) => {
+    const order = new WriteOrder(() => ({ table: 'a', name: 'update' }));
+    const passed = { session: 1, atMs: 0, endMs: 10, writes: true };
+    for (const event of [passed, { session: 2, atMs, endMs, writes: true }]) order.expect(event);
+    return order.isOvertaking(passed);
+  };
+  assert.deepEqual([waits(4, 5), waits(4, 11), waits(11, 12)], [true, false, false]);
+});
+
 test('a write that names any other database is left out, wherever the name stands', async () => {
   const elsewhere =
     `UPDATE LOW_PRIORITY shop.t SET shop = 1; UPDATE (shop.t) SET shop = 1; UPDATE a STRAIGHT_JOIN shop.t SET n = 1;

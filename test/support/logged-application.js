@@ -27,6 +27,8 @@ export async function useShop(server, rounds) {
         `UPDATE account SET n = (n * 31 + @worker + ${round}) % 1000003 WHERE id = ${random.integer(1, 3)}`,
       );
       const [{ insertId }] = await session.query(`INSERT INTO job (note) VALUES ('secret-value é ${number} ${round}')`);
+      // Neither server logs the key. Only this statement shows in which order two racing inserts got theirs.
+      await session.query(`SELECT done FROM job WHERE id = ${insertId}`);
       await sleep(random.integer(0, 3));
       const commits = round % 7 > 0;
       await session.query(commits ? 'COMMIT' : 'ROLLBACK');

@@ -43,9 +43,12 @@ export class WriteOrder {
   isOvertaking(event: LoggedEvent): boolean {
     if (!event.writes) return false;
     const { atMs, endMs, likelyKey, session } = event;
-    const untilMs = Math.max(atMs + TOGETHER_MS, likelyKey === undefined ? 0 : Math.min(endMs, atMs + QUICK_MS));
+    // A busy server may leave a statement lying before it has any lock, and one that began later then passes it.
+    const mayBePassed = likelyKey !== undefined || !this.isInsert(event);
+    const untilMs = Math.max(atMs + TOGETHER_MS, mayBePassed ? Math.min(endMs, atMs + QUICK_MS) : 0);
     for (const other of this.byTable.get(this.tableOf(event)) ?? []) {
       if (other.atMs > untilMs) break;
+      if (other.atMs > atMs + TOGETHER_MS && likelyKey === undefined && other.endMs >= endMs) continue;
       if (other.session !== session && this.goesFirst(other, event)) return true;
     }
     return false;

@@ -54,16 +54,30 @@ function claimOf(table: Table): number {
   return wordsOf(table.name).at(-1)?.startsWith(first) ? 2 : 1;
 }
 
+/** The tables by the name of their key in lower case, with the clearest claim first. */
+type ByKey = Map<string, { table: Table; claim: number }[]>;
+
+function tablesByKey({ tables }: Schema): ByKey {
+  const claims = tables.filter(keyOf).map((table) => ({ table, claim: claimOf(table) }));
+  const byKey: ByKey = new Map();
+  for (const one of claims.sort((a, b) => b.claim - a.claim)) {
+    const name = (keyOf(one.table) as Column).name.toLowerCase();
+    if (!byKey.get(name)?.push(one)) byKey.set(name, [one]);
+  }
+  return byKey;
+}
+
 /** The tables that a column may point at, the likeliest first. */
-function candidatesFor(schema: Schema, byKey: Map<string, Table[]>, table: Table, column: Column): Table[] {
+function candidatesFor(schema: Schema, byKey: ByKey, table: Table, column: Column): Table[] {
   const names = [...new Set([column.name, apart(column.name)])];
   const named = [...names, ...(isRole(column.name) ? ['user', 'account', 'member', 'person'] : [])]
     .flatMap((name) => schema.namedBy(name))
     .filter((other) => names.some((name) => pointsAt(name, other.name)));
   const isKey = keyOf(table) === column;
+  const ownClaim = isKey ? claimOf(table) : 0;
   const alike = (COMMON_KEY.test(column.name) ? [] : (byKey.get(column.name.toLowerCase()) ?? []))
-    .filter((other) => claimOf(other) > (isKey ? claimOf(table) : 0))
-    .sort((a, b) => claimOf(b) - claimOf(a));
+    .filter(({ claim }) => claim > ownClaim)
+    .map((other) => other.table);
   const isOwn = isKey && names.some((name) => isOwnKey(name, table.name)) && named[0] === table;
   const others = isOwn ? [] : [...named, ...alike].filter((other) => other !== table);
   const isTree = !isKey && /\bparent( id)?$/.test(wordsOf(apart(column.name)).join(' '));
@@ -101,11 +115,7 @@ export class GuessedLinks {
   /** Adds the links that it finds to the schema. A column that a check or the partitions limit is not guessed. */
   async find(ask: Ask, { checks }: Rules): Promise<void> {
     const { schema } = this;
-    const byKey = new Map<string, Table[]>();
-    for (const table of schema.tables) {
-      const name = keyOf(table)?.name.toLowerCase();
-      if (name) byKey.set(name, [...(byKey.get(name) ?? []), table]);
-    }
+    const byKey = tablesByKey(schema);
     for (const table of schema.tables) {
       const limited = (checks.get(table) ?? []).flatMap(({ columns, conditions }) =>
         columns.length === 1 && !conditions.some(({ test }) => test[0] === '>') ? columns : [],

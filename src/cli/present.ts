@@ -50,7 +50,7 @@ export async function present(
       terminal.say(`Wrote ${path}`);
     }
   };
-  const passedOn = document.masked ?? document;
+  const passedOn = ((markdown || html) && document.masked?.()) || document;
   if (json) terminal.json(document.json);
   else if (![csv, html, markdown].includes('-')) terminal.result(renderText(document));
   if (csv) deliver(csv, (await import('../output/csv.js')).renderCsv(document.csv));

@@ -51,7 +51,7 @@ export interface Document {
   json: unknown;
   csv: CsvRow[];
   /** Set if this one shows the user's data. It is for Markdown and HTML, which people pass on. */
-  masked?: Document;
+  masked?: () => Document;
 }
 
 export const VERDICT: Part = { kind: 'verdict' };

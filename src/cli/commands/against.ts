@@ -74,7 +74,7 @@ async function compare(
     result.run_id = undefined;
   }
   const code = await present(
-    { ...againstDocument(result), masked: againstDocument(withoutValues(result)) },
+    { ...againstDocument(result), masked: () => againstDocument(withoutValues(result)) },
     settings,
     terminal,
   );

@@ -6,6 +6,11 @@ const HELD = { events: 20_000, bytes: 4 * MEGABYTE };
 /** A statement is logged this soon after the last one inside it. Later, a lower number means that the server has restarted. */
 const MOST_SECONDS_AFTER = 5;
 
+/** The server writes a routine's variables as `NAME_CONST`, so such a statement ran inside one. */
+export function hasRoutineVariable(sql: string): boolean {
+  return sql.includes(" NAME_CONST('");
+}
+
 interface Held {
   connection: number;
   /** For a statement: its entry, its query number, and the statement before it on its connection. */
@@ -31,8 +36,7 @@ export class NestedStatements {
     let before = this.latest.get(connection);
     const isSoon = (time?.seconds ?? 0) - (before?.entry?.time?.seconds ?? 0) <= MOST_SECONDS_AFTER;
     for (; isSoon && before?.entry && before.number > number; before = before.before) before.entry.flaw = 'routine';
-    // The server writes a routine's variables in this way.
-    if (sql.includes(" NAME_CONST('")) entry.flaw = 'routine';
+    if (hasRoutineVariable(sql)) entry.flaw = 'routine';
     this.bytes += sql.length;
     this.hold({ connection, entry, number, before, pass: () => this.listener.query(entry) });
   }

@@ -2,15 +2,13 @@
 // sent them would run each twice.
 import { changesRows, wordsIn } from '../../sql/purpose.js';
 import { folded } from '../../sql/tokens.js';
+import { hasRoutineVariable } from '../logs/nested.js';
 
 /** The `comparable` text of the code, by the name of its table or function in lower case. */
 export interface StoredCode {
   triggers: Map<string, string>;
   functions: Map<string, string>;
 }
-
-/** The server writes a routine's variables as `NAME_CONST`. */
-const ONLY_INSIDE = / NAME_CONST\('/;
 
 /** Without blanks and quotes, since `information_schema` does not give escapes as they were written. */
 export function comparable(sql: string): string {
@@ -27,7 +25,7 @@ export class InnerStatements {
     const { reached } = this;
     // With its end, so that a part of a statement does not match, and neither does a block's BEGIN.
     const text = reached.size > 0 ? comparable(sql).replace(/;?$/, ';') : '';
-    const isInner = ONLY_INSIDE.test(sql) || (text.length > 1 && [...reached].some((body) => body.includes(text)));
+    const isInner = hasRoutineVariable(sql) || (text.length > 1 && [...reached].some((body) => body.includes(text)));
     if (!isInner) reached.clear();
     if (!code) return isInner;
     const kinds = changesRows(sql) ? [code.functions, code.triggers] : [code.functions];

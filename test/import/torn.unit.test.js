@@ -29,6 +29,7 @@ test('a text that was read while the server overwrote it is left out', () => {
     assert.deepEqual(keptOf([torn], whole[0]), [], torn);
     assert.equal(keptOf([torn, torn, torn, ...Array(400).fill(whole[0])]).length, 400, torn);
   }
+  assert.deepEqual(keptOf(['DELETE FROM job WHERE at < 900'], 'DELETE FROM job WHERE at < 900 - 60'), []);
 });
 
 test('texts stay that differ only as those of one digest do', () => {

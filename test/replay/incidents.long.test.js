@@ -198,6 +198,7 @@ onBothServers((server) => {
     const log = `${folder({ 'a.log': general(["INSERT INTO job (note) VALUES ('a')", counts]) })}/a.log`;
     await server.shutDown();
     assert.equal((await connsim(command(log, ['--writes']))).code, 1);
+    assert.equal((await connsim(command(`${log}.missing`, ['--writes', '--wait-for-server']))).code, 2);
     const late = new Connsim(command(log, ['--writes', '--wait-for-server']));
     await until(() => /waiting for the server/.test(late.stderr));
     await server.restart();

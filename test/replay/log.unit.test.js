@@ -149,6 +149,20 @@ test('a write that a busy server left lying waits for one that began later and e
   assert.deepEqual([waits(4, 5), waits(4, 11), waits(11, 12)], [true, false, false]);
 });
 
+test('an update and two inserts that go by their keys do not wait for one another in a ring', () => {
+  const order = new WriteOrder(({ name }) => ({ table: 'a', name }));
+  const writes = [
+    { name: 'update', atMs: 0, endMs: 10 },
+    { name: 'insert', atMs: 5, endMs: 30, likelyKey: 4 },
+    { name: 'insert', atMs: 6, endMs: 7, likelyKey: 5 },
+  ].map((write, session) => ({ ...write, session, writes: true }));
+  for (const event of writes) order.expect(event);
+  assert.deepEqual(
+    writes.map((event) => order.isOvertaking(event)),
+    [false, true, true],
+  );
+});
+
 test('a write that names any other database is left out, wherever the name stands', async () => {
   const elsewhere =
     `UPDATE LOW_PRIORITY shop.t SET shop = 1; UPDATE (shop.t) SET shop = 1; UPDATE a STRAIGHT_JOIN shop.t SET n = 1;

@@ -4,6 +4,7 @@ import { type Invocation, readSettings, type Settings } from '../../config/setti
 import { checkCapacity } from '../../db/connect/capacity.js';
 import { endpointsOf } from '../../db/connect/endpoints.js';
 import { Login } from '../../db/connect/login.js';
+import { checkReadable } from '../../import/logs/lines.js';
 import { describeLogs } from '../../import/logs/log.js';
 import { loggedWorkload } from '../../import/replay/workload.js';
 import { checkRecordPath } from '../../run/recording.js';
@@ -66,6 +67,7 @@ function flagProblems(invocation: Invocation): Problem[] {
 export const replay: Command = async (invocation, terminal) => {
   const { settings, problems, operands, flagged } = invocation;
   problems.push(...flagProblems(invocation));
+  await gather(problems, () => checkReadable(operands));
   await gather(problems, () => new Login(settings));
   if (settings.markdown) await gather(problems, () => planOutput(settings, terminal));
   await gather(problems, () => checkRecordPath(settings));

@@ -48,7 +48,9 @@ export class WriteOrder {
     const untilMs = Math.max(atMs + TOGETHER_MS, mayBePassed ? Math.min(endMs, atMs + QUICK_MS) : 0);
     for (const other of this.byTable.get(this.tableOf(event)) ?? []) {
       if (other.atMs > untilMs) break;
-      if (other.atMs > atMs + TOGETHER_MS && likelyKey === undefined && other.endMs >= endMs) continue;
+      // An insert that goes by its key may itself wait for one that waits for this write.
+      const hasPassed = other.endMs < endMs && other.likelyKey === undefined;
+      if (other.atMs > atMs + TOGETHER_MS && likelyKey === undefined && !hasPassed) continue;
       if (other.session !== session && this.goesFirst(other, event)) return true;
     }
     return false;

@@ -15,11 +15,15 @@ const AROUND_VALUES = wordSet('( ) , + -');
 function wordingOf(sql: string): string {
   const parts: string[] = [];
   let depth = 0;
+  let followsValue = false;
   for (const token of lex(sql)) {
     const { kind, word } = token;
     depth += Number(word === '(') - Number(word === ')');
-    if (kind === 'hint' || word === ';' || AROUND_VALUES.has(word)) continue;
-    const part = VALUES.has(kind) || VALUES.has(word) ? '?' : folded(nameOf(token));
+    const isOperator = followsValue && (word === '+' || word === '-');
+    const isValue = VALUES.has(kind) || VALUES.has(word);
+    followsValue = isValue;
+    if (kind === 'hint' || word === ';' || (AROUND_VALUES.has(word) && !isOperator)) continue;
+    const part = isValue ? '?' : folded(nameOf(token));
     if (part !== '?' || parts.at(-1) !== '?') parts.push(part);
   }
   return `${depth} ${parts.join(' ')}`;

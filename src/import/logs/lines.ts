@@ -1,8 +1,8 @@
-import { open } from 'node:fs/promises';
+import { access, constants, open } from 'node:fs/promises';
 import { finished } from 'node:stream/promises';
 import { createGunzip } from 'node:zlib';
 import iconv from 'iconv-lite';
-import { badInput, codeOf, messageOf, reasonOf } from '../../base/problem.js';
+import { badInput, codeOf, type Failure, messageOf, reasonOf } from '../../base/problem.js';
 import { wideEncoding, withoutMark } from '../../base/text.js';
 import { MEGABYTE } from '../../base/units.js';
 
@@ -84,8 +84,18 @@ async function* chunksOf(path: string): AsyncGenerator<{ chunk: Buffer; size: nu
     for await (const chunk of file?.createReadStream({ highWaterMark: CHUNK_BYTES }) ?? process.stdin)
       yield { chunk, size };
   } catch (error) {
-    throw badInput(`cannot read ${path}: ${reasonOf(error)}`, "Name the log's file, and check its permissions.");
+    throw cannotRead(path, error);
   }
+}
+
+function cannotRead(path: string, error: unknown): Failure {
+  return badInput(`cannot read ${path}: ${reasonOf(error)}`, "Name the log's file, and check its permissions.");
+}
+
+/** Throws if a log is missing or forbidden, without opening it. */
+export async function checkReadable(paths: string[]): Promise<void> {
+  for (const path of paths.filter((one) => one !== STANDARD_INPUT))
+    await access(path, constants.R_OK).catch((error: unknown) => Promise.reject(cannotRead(path, error)));
 }
 
 /** Fed chunk by chunk, because a pipeline throws away what it has unpacked when the archive ends early. */

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Problem } from '../../base/problem.js';
-import type { Settings } from '../../config/settings.js';
+import { type Settings, withoutSetUp } from '../../config/settings.js';
 import { Servers } from '../../db/connect/servers.js';
 import { isTemporary, type SqlError } from '../../db/wire/errors.js';
 import { comparable, type StoredCode } from '../../import/replay/stored-code.js';
@@ -28,7 +28,7 @@ async function awaitServer(settings: Settings, warn: (problem: Problem) => void)
   const untilMs = performance.now() + (settings.waitForServerMs ?? 0);
   for (let tries = 0; performance.now() < untilMs; tries++) {
     const error = await new Servers(settings).connectToAny().then(
-      (connection) => void connection.close(),
+      (connection) => connection.close(),
       (refusal: SqlError) => refusal,
     );
     if (!error || !isTemporary(error)) return;
@@ -42,7 +42,7 @@ async function awaitServer(settings: Settings, warn: (problem: Problem) => void)
  * that went on without them would run their statements twice.
  */
 export async function readStoredCode(settings: Settings, warn: (problem: Problem) => void): Promise<StoredCode> {
-  const own = { ...settings, database: undefined };
+  const own = { ...withoutSetUp(settings), database: undefined };
   await awaitServer(own, warn);
   return withReader(
     own,

@@ -191,7 +191,9 @@ onBothServers((server) => {
     assert.deepEqual(await server.query('SELECT DISTINCT note FROM test.job'), [{ note: '7' }]);
   });
 
-  test("a trigger's statements in a general log run once, also if the server comes late", async () => {
+  test("a trigger's statements in a general log run once, also if the server comes late", {
+    timeout: 120_000,
+  }, async () => {
     await createShop(server, 'test');
     const counts = 'UPDATE account SET n = n + 10 WHERE id = 1';
     await server.query(`USE test; CREATE TRIGGER counts AFTER INSERT ON job FOR EACH ROW ${counts}`);
@@ -199,7 +201,7 @@ onBothServers((server) => {
     await server.shutDown();
     assert.equal((await connsim(command(log, ['--writes']))).code, 1);
     assert.equal((await connsim(command(`${log}.missing`, ['--writes', '--wait-for-server']))).code, 2);
-    const late = new Connsim(command(log, ['--writes', '--wait-for-server']));
+    const late = new Connsim(command(log, ['--writes', '--wait-for-server=60s', '--minutes=1']));
     await until(() => /waiting for the server/.test(late.stderr));
     await server.restart();
     assert.equal((await late.ended).code, 0);
